@@ -1,0 +1,184 @@
+"""A fitted mixture: what it predicts, and what it makes of a record."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from omgp.arrays import Bools, DataError, Floats, Ints
+from omgp.components import Cap, Clipped, Component, Curve, Distribution
+
+NOVEL_DISTANCE = 4.0
+"""Deviations from every component beyond which a record can be novel."""
+DENSITY_FLOOR = 0.01
+"""ε in the robust density (1 − ε)·p + ε·uniform."""
+SUPPORT = 1.2
+"""The width of every uniform density, in units of `scale`: from −0.1 to 1.1."""
+_CHUNK = 1 << 13
+
+
+class Scores(NamedTuple):
+    """What a mixture makes of N records. Shapes are (N,), and (N, K) for `probabilities`."""
+
+    mean: Floats
+    sd: Floats
+    log_density: Floats
+    probabilities: Floats
+    component: Ints
+    """The MAP component."""
+    entropy: Floats
+    robust_entropy: Floats
+    """The entropy with equal weights and floored densities: high when nothing fits."""
+    novel: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """K components, of which the first is the normal curve, and a uniform background.
+
+    The background is no class. It only enters `log_density`, where it keeps one wild record
+    from outweighing the rest.
+    """
+
+    components: tuple[Component, ...]
+    weights: Floats
+    """Shape (K,), summing to 1."""
+    background: float
+    scale: float
+    """The top of the normal curve, roughly. Tolerances are shares of it."""
+    reach: float
+    """The highest x at which the data supports the normal curve."""
+
+    @property
+    def normal(self) -> Curve:
+        assert isinstance(self.components[0], Curve)
+        return self.components[0]
+
+    @property
+    def curves(self) -> list[Curve]:
+        """The components that are GPs of their own."""
+        return [part for part in self.components if isinstance(part, Curve)]
+
+    def at(self, x: Floats) -> list[Distribution]:
+        """Each component's distribution at x."""
+        normal = self.normal.at(x)
+        return [normal] + [
+            Clipped(normal, part.level, part.sd) if isinstance(part, Cap) else part.at(x)
+            for part in self.components[1:]
+        ]
+
+    @cached_property
+    def _moment_tables(self) -> Floats:
+        """Shape (2, K, G): the mean and variance of each component on the normal curve's grid."""
+        return np.array([part.moments() for part in self.at(self.normal.x)]).swapaxes(0, 1)
+
+    def component_moments(self, x: Floats) -> tuple[Floats, Floats]:
+        """Each component's mean and variance, shapes (N, K)."""
+        means, variances = (
+            np.column_stack([np.interp(x, self.normal.x, row) for row in table])
+            for table in self._moment_tables
+        )
+        return means, variances
+
+    @cached_property
+    def summary(self) -> tuple[Floats, Floats]:
+        """The whole mixture's mean and deviation on the normal curve's grid."""
+        means, variances = self._moment_tables
+        mean = self.weights @ means
+        return mean, np.sqrt(self.weights @ (variances + (means - mean) ** 2))
+
+    def moments(self, x: Floats) -> tuple[Floats, Floats]:
+        """The whole mixture's mean and deviation, shapes (N,)."""
+        mean, sd = (np.interp(x, self.normal.x, table) for table in self.summary)
+        return mean, sd
+
+    def score(self, x: Floats, y: Floats) -> Scores:
+        chunks = [  # Chunks keep the temporaries in cache.
+            self._score(x[start : start + _CHUNK], y[start : start + _CHUNK])
+            for start in range(0, max(x.size, 1), _CHUNK)
+        ]
+        return Scores(*(np.concatenate(column) for column in zip(*chunks, strict=True)))
+
+    def _score(self, x: Floats, y: Floats) -> Scores:
+        parts = self.at(x)
+        log_densities = np.array([part.log_density(y) for part in parts])
+        joint = log_densities + np.log(self.weights)[:, None]
+        peak = joint.max(axis=0)
+        posterior = np.exp(np.maximum(joint - peak, -700))
+        total = posterior.sum(axis=0)
+        posterior /= total
+        log_density = peak + np.log(total * (1 - self.background))
+        uniform = 1 / (SUPPORT * self.scale)
+        if self.background:
+            log_density = np.logaddexp(log_density, np.log(self.background * uniform))
+        robust = (1 - DENSITY_FLOOR) * np.exp(np.maximum(log_densities, -700))
+        robust += DENSITY_FLOOR * uniform
+        robust_entropy = _entropy(robust / robust.sum(axis=0))
+        novel = robust_entropy >= 0.5 * np.log(len(parts))
+        for part in parts:
+            novel &= part.distance(y) > NOVEL_DISTANCE
+        best, entropy = joint.argmax(axis=0), _entropy(posterior)
+        mean, sd = self.moments(x)
+        return Scores(mean, sd, log_density, posterior.T, best, entropy, robust_entropy, novel)
+
+    def quantile(self, x: Floats, q: float, component: int | None = None) -> Floats:
+        """The q-quantile of y at each x, of the whole mixture or of one component."""
+        if not 0 < q < 1:
+            raise DataError(f"expected a quantile between 0 and 1, got {q}")
+        parts = self.at(x)
+        weights = self.weights if component is None else np.eye(len(parts))[component]
+        low, high = np.full(x.shape, -10 * self.scale), np.full(x.shape, 10 * self.scale)
+        for _ in range(45):
+            middle = 0.5 * (low + high)
+            above = weights @ np.array([part.survival(middle) for part in parts]) > 1 - q
+            low, high = np.where(above, middle, low), np.where(above, high, middle)
+        return low
+
+    def sample(self, x: Floats, rng: np.random.Generator) -> tuple[Floats, Ints]:
+        """One y for each x, and the component that it came from."""
+        chosen = rng.choice(len(self.components), x.size, p=self.weights)
+        draws = np.array([part.sample(rng) for part in self.at(x)])
+        return draws[chosen, np.arange(x.size)], chosen
+
+    def adding(self, component: Component, weight: float) -> Self:
+        weights = np.append(self.weights * (1 - weight), weight)
+        return replace(self, components=(*self.components, component), weights=weights)
+
+    def keeping(self, indices: Sequence[int]) -> Self:
+        """The mixture of these components, in this order."""
+        weights = self.weights[list(indices)]
+        components = tuple(self.components[k] for k in indices)
+        return replace(self, components=components, weights=weights / weights.sum())
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "scale": self.scale,
+            "reach": self.reach,
+            "background": self.background,
+            "weights": self.weights.tolist(),
+            "components": [part.to_dict() for part in self.components],
+        }
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        components: tuple[Component, ...] = tuple(
+            Cap.from_dict(part) if part["kind"] == "capped" else Curve.from_dict(part)
+            for part in data["components"]
+        )
+        weights = np.array(data["weights"], np.float64)
+        background, scale, reach = (float(data[key]) for key in ("background", "scale", "reach"))
+        if not components or components[0].kind != "normal":
+            raise DataError("expected the normal curve as the first component")
+        if weights.shape != (len(components),) or not (weights > 0).all():
+            raise DataError("expected one positive weight per component")
+        if abs(weights.sum() - 1) > 1e-6 or not 0 <= background < 1:
+            raise DataError("expected weights that sum to 1, and a background share below 1")
+        if not (1e-100 < scale < 1e100 and np.isfinite(reach)):
+            raise DataError("expected a positive scale and a finite reach")
+        return cls(components, weights, background, scale, reach)
+
+
+def _entropy(probabilities: Floats) -> Floats:
+    return np.abs((probabilities * np.log(probabilities)).sum(axis=0))  # type: ignore[no-any-return]
