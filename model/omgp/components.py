@@ -32,7 +32,8 @@ class SplitNormal(NamedTuple):
         return np.abs(self.z(y))
 
     def log_density(self, y: Floats) -> Floats:
-        return -0.5 * self.z(y) ** 2 - np.log(0.5 * (self.lower + self.upper)) - LOG_ROOT_TWO_PI
+        log_width = np.log(0.5 * (self.lower + self.upper))
+        return np.asarray(-0.5 * self.z(y) ** 2 - log_width - LOG_ROOT_TWO_PI)
 
     def survival(self, y: Floats) -> Floats:
         z, below = self.z(y), self.lower / (self.lower + self.upper)
@@ -42,7 +43,8 @@ class SplitNormal(NamedTuple):
     def quantile(self, q: Floats | float) -> Floats:
         below = self.lower / (self.lower + self.upper)
         tail = np.where(q < below, q / below, (1 - q) / (1 - below))
-        return self.mode + np.where(q < below, self.lower, -self.upper) * ndtri(0.5 * tail)  # type: ignore[no-any-return]
+        z: Floats = ndtri(0.5 * tail)
+        return self.mode + np.where(q < below, self.lower, -self.upper) * z
 
     def sample(self, rng: np.random.Generator) -> Floats:
         return self.quantile(rng.uniform(1e-16, 1, self.mode.shape))
@@ -72,10 +74,10 @@ class Clipped(NamedTuple):
         return slack, reach - 0.5 * z**2 - np.log(self.sd) - LOG_ROOT_TWO_PI
 
     def log_density(self, y: Floats) -> Floats:
-        return np.logaddexp(*self.log_branches(y))
+        return np.asarray(np.logaddexp(*self.log_branches(y)))
 
     def survival(self, y: Floats) -> Floats:
-        return self.free.survival(y) * np.asarray(ndtr((self.level - y) / self.sd))
+        return np.asarray(self.free.survival(y) * ndtr((self.level - y) / self.sd))
 
     def sample(self, rng: np.random.Generator) -> Floats:
         free = self.free.sample(rng)

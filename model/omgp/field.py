@@ -41,9 +41,9 @@ def start(cells: Histogram, scale: float) -> Mixture:
     prior = Process(guess, SquaredExponential(0.03 * scale, 0.25 * width))
     normal = Curve("normal", x, guess(x), 0 * x, sd, sd, prior, priors)
     still = np.full(x.size, _MAX_STOPPED_NOISE * scale)
-    priors = (Process(noise.noise_prior(0.002 * scale, width).mean, SquaredExponential(1, width)),)
+    quiet = Process(noise.noise_prior(0.002 * scale, width).mean, SquaredExponential(1, width))
     prior = Process(Zero(), Constant(0.002 * scale))
-    stopped = Curve("stopped", x, 0 * x, 0 * x, still, still, prior, priors * 2)
+    stopped = Curve("stopped", x, 0 * x, 0 * x, still, still, prior, (quiet, quiet))
     return Mixture((normal, stopped), np.array([0.9, 0.1]), 0.05, scale, float(x[-1]))
 
 

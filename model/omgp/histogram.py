@@ -43,7 +43,8 @@ class Histogram:
             labels = np.broadcast_to(np.int64(LATENT), x.shape)
         parts = []
         for start in range(0, x.size, _CHUNK):  # Chunks keep the temporaries in cache.
-            xs, ys, known = (a[start : start + _CHUNK] for a in (x, y, labels))
+            rows = slice(start, start + _CHUNK)
+            xs, ys, known = x[rows], y[rows], labels[rows]
             column = np.rint(xs / x_step).astype(np.int64)
             parts.append(cls._sum(x_step, y_step, column, np.ones(xs.size), ys, ys * ys, known))
         return cls.merge(parts, x_step, y_step)
@@ -105,7 +106,7 @@ class Histogram:
 
     @cached_property
     def x(self) -> Floats:
-        return self.column * self.x_step
+        return self.column.astype(np.float64) * self.x_step
 
     @cached_property
     def y(self) -> Floats:

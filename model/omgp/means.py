@@ -16,7 +16,8 @@ class SoftClip:
 
     The paper's mean: it rises from 0 at v = 0 to α₁ at v = 1, and β sharpens both bends.
 
-    >>> SoftClip(alpha1=2.0, alpha2=0.1, alpha3=-0.3, beta=30.0)(np.array([0.0, 8.0, 20.0])).round(3)
+    >>> mean = SoftClip(alpha1=2.0, alpha2=0.1, alpha3=-0.3, beta=30.0)
+    >>> mean(np.array([0.0, 8.0, 20.0])).round(3)
     array([0., 1., 2.])
     """
 
@@ -27,7 +28,8 @@ class SoftClip:
 
     def __call__(self, x: Floats) -> Floats:
         a = self.beta * (self.alpha2 * x + self.alpha3)
-        return self.alpha1 / self.beta * (np.logaddexp(0, a) - np.logaddexp(0, a - self.beta))
+        rise: Floats = np.logaddexp(0, a) - np.logaddexp(0, a - self.beta)
+        return self.alpha1 / self.beta * rise
 
     def jacobian(self, x: Floats) -> Floats:
         """∂m/∂vector, shape (4, G)."""

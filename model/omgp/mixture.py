@@ -136,6 +136,14 @@ class Mixture:
             low, high = np.where(above, middle, low), np.where(above, high, middle)
         return low
 
+    def band(self, x: Floats, component: int) -> Floats:
+        """A component's quantiles at −3σ, the median and +3σ, shape (3, N)."""
+        part, levels = self.at(x)[component], np.array([[0.00135], [0.5], [0.99865]])
+        if isinstance(part, Clipped):
+            limits: Floats = part.level + part.sd * np.array([[-3.0], [0.0], [3.0]])
+            return np.minimum(part.free.quantile(levels), limits)
+        return part.quantile(levels)
+
     def sample(self, x: Floats, rng: np.random.Generator) -> tuple[Floats, Ints]:
         """One y for each x, and the component that it came from."""
         chosen = rng.choice(len(self.components), x.size, p=self.weights)
@@ -181,4 +189,4 @@ class Mixture:
 
 
 def _entropy(probabilities: Floats) -> Floats:
-    return np.abs((probabilities * np.log(probabilities)).sum(axis=0))  # type: ignore[no-any-return]
+    return np.asarray(np.abs((probabilities * np.log(probabilities)).sum(axis=0)))

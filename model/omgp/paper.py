@@ -32,7 +32,7 @@ class Fit(NamedTuple):
 
     @property
     def bic(self) -> float:
-        """Lower is better. The bound stands in for the likelihood: the curves are integrated out."""
+        """Lower is better. The bound stands in for the likelihood: curves are integrated out."""
         curves = self.mixture.curves
         priors = [prior for curve in curves for prior in (curve.prior, curve.noise_priors[0])]
         parameters = sum(prior.vector.size for prior in priors) + len(curves) - 1
@@ -75,7 +75,8 @@ class Problem:
     def _seed(self, components: int, rng: np.random.Generator) -> list[Process]:
         """The normal curve, zero power, and curtailed curves drawn as in greedy k-means++."""
         cells, (width, scale) = self.cells, self.units
-        means: list[SoftClip | Zero] = [self.guess, Zero()][:components]
+        means: list[SoftClip | Zero] = [self.guess]
+        means += [Zero()] * (components > 1)
         while len(means) < components:
             miss = np.min([np.abs(cells.y - mean(cells.x)) for mean in means], axis=0)
             miss = np.minimum(miss, 0.15 * scale) ** 2

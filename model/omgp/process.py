@@ -11,7 +11,9 @@ from omgp.histogram import Histogram
 from omgp.kernels import Constant, Kernel, SquaredExponential
 from omgp.means import Bounds, Level, Mean, SoftClip, Zero
 
-_PARTS = {part.__name__: part for part in (SoftClip, Level, Zero, SquaredExponential, Constant)}
+_PARTS: dict[str, Any] = {
+    part.__name__: part for part in (SoftClip, Level, Zero, SquaredExponential, Constant)
+}
 
 
 class Units(NamedTuple):

@@ -32,7 +32,7 @@ def survey(
 
 
 def choose(fits: dict[int, list[Fit]], criterion: Criterion) -> Fit:
-    """The best fit. A spare component never lowers the bound by much, so it must clearly raise it."""
+    """The best fit. A spare component hardly lowers the bound, so it must clearly raise it."""
     everything = [fit for starts in fits.values() for fit in starts]
     if criterion == "bic":
         return min(everything, key=lambda fit: fit.bic)

@@ -56,7 +56,7 @@ def bound(
 def e_step(
     cells: Histogram, posteriors: Sequence[Posterior], noise: Floats | float, weights: Floats
 ) -> Floats:
-    """Π̂ ∝ Π·exp(a), with a = −((y − μ)² + Σ)/(2σ²) − ½ log 2πσ². A labelled cell keeps its label."""
+    """Π̂ ∝ Π·exp(a), with a = −((y − μ)² + Σ)/(2σ²) − ½ log 2πσ². Known labels stay."""
     mean = np.array([posterior.mean for posterior in posteriors])[:, cells.index]
     doubt = np.array([posterior.variance for posterior in posteriors])[:, cells.index]
     variance = _table(cells, noise, len(posteriors))[:, cells.index]

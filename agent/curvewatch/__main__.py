@@ -1,0 +1,3 @@
+from curvewatch.cli import main
+
+main()

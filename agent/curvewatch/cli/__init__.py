@@ -1,0 +1,77 @@
+"""The command line. Commands import what they need when they run, so that --help is instant."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from curvewatch import __version__
+from curvewatch.cli import (
+    backtest,
+    backup,
+    check,
+    demo,
+    evaluate,
+    export,
+    fit,
+    forms,
+    init,
+    move,
+    publish,
+    refit,
+    replace,
+    report,
+    run,
+    score,
+    show,
+)
+from curvewatch.records import InputError
+
+app = typer.Typer(
+    help="Monitor wind turbines' power curves: normal, capped and stopped. Try: curvewatch demo",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    demo.demo, fit.fit, show.show, score.score, evaluate.evaluate, backtest.backtest, report.report,
+    init.init, check.check, run.run, publish.publish, refit.refit, export.export, replace.replace,
+    backup.backup, move.move,
+):  # fmt: skip
+    app.command()(command)
+app.add_typer(forms.app, name="forms")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"curvewatch {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    # The matrices are small, so BLAS threads only get in each other's way.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="curvewatch")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except Exception as error:
+        from curvewatch.feeds.mqtt import BrokerError
+        from curvewatch.store.database import StorageError
+
+        if not isinstance(error, BrokerError | StorageError | OSError):
+            raise
+        sys.exit(f"error: {error}")

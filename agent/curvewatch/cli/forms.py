@@ -1,0 +1,130 @@
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from curvewatch.cli.options import AsJson, ConfigFile, FarmName
+from curvewatch.cli.output import print_components, print_json, print_table
+
+if TYPE_CHECKING:
+    from curvewatch.store.farm import FarmStore
+
+app = typer.Typer(
+    help="Review what was learnt. A running agent follows within a second.", no_args_is_help=True
+)
+Component = Annotated[str, typer.Argument(help="A component's name, as `forms list` shows it.")]
+
+
+@app.command("list")
+def list_(config: ConfigFile, farm: FarmName = None, as_json: AsJson = False) -> None:
+    """List each farm's form versions, and what changed.
+
+    Example: curvewatch forms list -c curvewatch.yaml
+    """
+    from curvewatch.cli.inputs import stored_farms
+    from curvewatch.config.load import load_config
+    from curvewatch.serve.api import describe_version
+
+    with stored_farms(load_config(config), farm) as stores:
+        farms = {
+            store.farm: [describe_version(v) for v in store.forms.versions()] for store in stores
+        }
+    if as_json:
+        print_json(
+            {"forms": [{"farm": name, **v} for name, versions in farms.items() for v in versions]}
+        )
+        return
+    for name, versions in farms.items():
+        print(f"Farm {name}" + ("" if versions else " has no form yet."))
+        for active in (version for version in versions if version["active"]):
+            print_table(
+                [">Version", "", "Created", ">K", "Change"],
+                [
+                    (
+                        str(v["version"]),
+                        "active" * v["active"],
+                        v["created"],
+                        str(len(v["components"])),
+                        v["change"],
+                    )
+                    for v in versions
+                ],
+            )
+            print()
+            print_components(active["components"])
+            for part in active["components"]:
+                if part["status"] == "unreviewed" and part["evidence"]:
+                    print(f"  {part['name']}: {part['evidence']}")
+
+
+@app.command()
+def approve(component: Component, config: ConfigFile, farm: FarmName = None) -> None:
+    """Accept a component as intended. It stops alerting, and still counts as lost energy.
+
+    Example: curvewatch forms approve cap-1640kw -c curvewatch.yaml
+    """
+    from curvewatch.refit import review
+
+    with _store(config, farm) as store:
+        review.approve(store, component)
+
+
+@app.command()
+def rename(
+    component: Component,
+    new_name: Annotated[str, typer.Argument(help="Its new name.")],
+    config: ConfigFile,
+    farm: FarmName = None,
+) -> None:
+    """Rename a component.
+
+    Example: curvewatch forms rename cap-1640kw noise-limit -c curvewatch.yaml
+    """
+    from curvewatch.refit import review
+
+    with _store(config, farm) as store:
+        review.rename(store, component, new_name)
+
+
+@app.command()
+def reject(component: Component, config: ConfigFile, farm: FarmName = None) -> None:
+    """Remove a component, and never learn its level again. Records there stay novel.
+
+    Example: curvewatch forms reject cap-1640kw -c curvewatch.yaml
+    """
+    from curvewatch.refit import review
+
+    with _store(config, farm) as store:
+        review.reject(store, component)
+
+
+@app.command()
+def rollback(
+    config: ConfigFile,
+    version: Annotated[
+        int | None, typer.Argument(help="By default, the one before the active one.")
+    ] = None,
+    farm: FarmName = None,
+) -> None:
+    """Make an earlier version the active one.
+
+    Example: curvewatch forms rollback 3 -c curvewatch.yaml
+    """
+    from curvewatch.refit import review
+
+    with _store(config, farm) as store:
+        review.roll_back(store, version)
+
+
+@contextmanager
+def _store(config: Path, farm: str | None) -> Iterator["FarmStore"]:
+    from curvewatch.cli.inputs import stored_farms
+    from curvewatch.config.load import load_config
+
+    settings = load_config(config)
+    with stored_farms(settings, settings.farm(farm).name) as (store,):
+        yield store
+        active = next(version for version in store.forms.versions() if version.active)
+        print(f"Farm {store.farm} now uses form {active.version} ({active.change}).")

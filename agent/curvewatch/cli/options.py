@@ -1,0 +1,122 @@
+"""Arguments and options that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from curvewatch.config.schema import Role
+from curvewatch.feeds.files.options import ReadOptions
+from curvewatch.records import InputError
+
+Files = Annotated[
+    list[Path],
+    Argument(
+        metavar="FILE...",
+        help="Tables of records (CSV, xlsx, Parquet, JSON Lines), or folders of them.",
+    ),
+]
+FormFile = Annotated[Path, Argument(metavar="FORM", help="A form made by `fit`.")]
+ConfigFile = Annotated[Path, Option("-c", "--config", help="The agent's config.")]
+FarmConfig = Annotated[
+    Path | None,
+    Option(
+        "-c",
+        "--config",
+        help="Take the farm's settings from a config: exclusions, maintenance, status codes.",
+    ),
+]
+FarmName = Annotated[str | None, Option("--farm", help="Which of the config's farms.")]
+Output = Annotated[
+    Path, Option("-o", "--output", help="The file to write, or - for standard output.")
+]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Listen = Annotated[str | None, Option(metavar="HOST:PORT", help="Where to serve HTTP.")]
+
+
+def positive(value: float | None) -> float | None:
+    if value is not None and not 0 < value < 1e9:
+        raise InputError(f"expected a positive number as the option's value, got {value:g}")
+    return value
+
+
+RatedPower = Annotated[
+    float | None, Option(metavar="KW", callback=positive, help="Found from the data if not given.")
+]
+
+
+def _column(what: str) -> Any:
+    return Option(metavar="NAME", help=f"The column of {what}.")
+
+
+def _read_options(
+    time_column: Annotated[str | None, _column("times")] = None,
+    turbine_column: Annotated[str | None, _column("turbine names")] = None,
+    wind_column: Annotated[str | None, _column("wind speed")] = None,
+    power_column: Annotated[str | None, _column("measured power")] = None,
+    temperature_column: Annotated[str | None, _column("air temperature ('' for none)")] = None,
+    pressure_column: Annotated[str | None, _column("air pressure ('' for none)")] = None,
+    setpoint_column: Annotated[str | None, _column("the power set-point ('' for none)")] = None,
+    status_column: Annotated[str | None, _column("status codes ('' for none)")] = None,
+    turbine: Annotated[
+        str | None, Option(metavar="NAME", help="All rows are this one turbine's.")
+    ] = None,
+    power_unit: Annotated[str | None, Option(metavar="UNIT", help="W, kW or MW.")] = None,
+    wind_unit: Annotated[
+        str | None, Option(metavar="UNIT", help="m/s, km/h, knots or mph.")
+    ] = None,
+    decimal: Annotated[Literal[".", ","] | None, Option(help="The decimal mark.")] = None,
+    date_order: Annotated[
+        Literal["dmy", "mdy", "ymd"] | None, Option(help="The order of day, month and year.")
+    ] = None,
+    timezone: Annotated[
+        str | None, Option(metavar="ZONE", help="Of times with no offset, such as Europe/Paris.")
+    ] = None,
+    stamp: Annotated[
+        Literal["start", "end"] | None, Option(help="Which end of its interval a time marks.")
+    ] = None,
+    on_change: Annotated[
+        bool, Option("--on-change", help="Rows are values logged on change.")
+    ] = False,
+) -> ReadOptions:
+    columns: dict[Role, str | None] = {
+        "time": time_column,
+        "turbine": turbine_column,
+        "wind_speed": wind_column,
+        "power": power_column,
+        "temperature": temperature_column,
+        "pressure": pressure_column,
+        "setpoint": setpoint_column,
+        "status": status_column,
+    }
+    if "" in (time_column, wind_column, power_column):
+        raise InputError("the time, wind and power columns are required; give a name")
+    return ReadOptions(
+        columns={role: name for role, name in columns.items() if name is not None},
+        turbine=turbine,
+        power_unit=power_unit,
+        wind_unit=wind_unit,
+        decimal=decimal,
+        date_order=date_order,
+        timezone=timezone,
+        stamp=stamp,
+        on_change=on_change,
+    )
+
+
+def reads_files(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the reader's options, which reach it as its first parameter."""
+    own = list(inspect.signature(command).parameters.values())[1:]
+    shared = inspect.signature(_read_options).parameters
+
+    @functools.wraps(command)
+    def wrapper(**given: Any) -> None:
+        command(_read_options(**{name: given.pop(name) for name in shared}), **given)
+
+    parameters = [*own, *shared.values()]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper

@@ -1,0 +1,50 @@
+import logging
+from pathlib import Path
+from typing import Annotated
+
+from msgspec.structs import replace
+from typer import Option
+
+from curvewatch.cli.options import Files, reads_files
+from curvewatch.cli.output import note, progress
+from curvewatch.config.schema import Mqtt
+from curvewatch.config.topics import Topic
+from curvewatch.feeds.files.options import ReadOptions
+
+
+@reads_files
+def publish(
+    read: ReadOptions,
+    files: Files,
+    broker: Annotated[str, Option(metavar="URL", help="Such as mqtt://127.0.0.1:1883.")],
+    topic: Annotated[str, Option(metavar="TEMPLATE", help="Such as wind/north/{turbine}.")],
+    speed: Annotated[
+        float | None,
+        Option(metavar="X", min=0, help="Times real time. By default, as fast as possible."),
+    ] = None,
+    config: Annotated[
+        Path | None, Option("-c", "--config", help="Take credentials and TLS from a config.")
+    ] = None,
+) -> None:
+    """Replay records to a broker, at QoS 1.
+
+    Example: curvewatch publish march.csv --broker mqtt://127.0.0.1 --topic 'wind/north/{turbine}'
+    """
+    from curvewatch.cli.inputs import load_table
+    from curvewatch.config.load import load_config
+    from curvewatch.feeds import replay
+
+    logging.disable()  # A failure is raised, so the link need not log it too.
+    settings, template = (
+        replace(load_config(config).mqtt if config else Mqtt(), url=broker),
+        Topic(topic),
+    )
+    settings.__post_init__()
+    template.fill(turbine="")
+    table = load_table(files, read)
+    with replay.guest_link(settings) as link, progress("Publishing", len(table)) as advance:
+        link.require_ready()
+        for count in replay.publish(link, template, table.records(), speed):
+            if speed or count % 1000 == 0:
+                advance(count)
+    note(f"The broker confirmed all {len(table):,} records.")

@@ -1,0 +1,41 @@
+import time
+
+import typer
+
+from curvewatch.cli.options import ConfigFile, FarmName
+
+
+def refit(config: ConfigFile, farm: FarmName = None) -> None:
+    """Refit now, and settle any waiting cluster. A running agent picks up the result.
+
+    Example: curvewatch refit -c curvewatch.yaml --farm north
+    """
+    from curvewatch.cli.inputs import stored_farms
+    from curvewatch.cli.service import start_logging
+    from curvewatch.config.load import load_config
+    from curvewatch.monitor.learning import Lessons
+    from curvewatch.monitor.requests import Request
+    from curvewatch.refit import job
+    from curvewatch.store.folders import turn_to_refit
+
+    settings, failed = load_config(config), False
+    start_logging(settings.log)
+    with stored_farms(settings, farm) as stores:
+        for store in stores:
+            own, has_form = settings.farm(store.farm), store.forms.active_version() is not None
+            coverage = store.state.get("lessons", Lessons, Lessons()).coverage
+            if not has_form and (needs := coverage.needs(own.rated_power_kw)):
+                print(f"{store.farm}: no form yet; it needs {', and '.join(needs)}")
+                continue
+            assert store.database.folder
+            with turn_to_refit(store.database.folder):
+                store.refits.ask(
+                    Request("schedule" if has_form else "cold_start", int(time.time()))
+                )
+                while number := store.refits.next():
+                    job.run_request(store, own, settings.refit, number)
+                    trigger, outcome, detail = store.refits.result(number)
+                    print(f"{store.farm}: {trigger} refit {outcome}: {detail}")
+                    failed |= outcome == "failed"
+                job.prune(store, own, settings.retention_days)
+    raise typer.Exit(failed)

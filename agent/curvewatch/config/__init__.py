@@ -1,0 +1,1 @@
+"""The agent's config file: its schema, and a loader whose errors name the place."""

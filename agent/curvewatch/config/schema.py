@@ -1,0 +1,209 @@
+"""Every config key, with its type and default. docs/configuration.md describes them."""
+
+from typing import Annotated, Literal
+from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo
+
+from msgspec import Meta, Struct, field
+
+from curvewatch.config.topics import Topic
+from curvewatch.records import InputError, Span, parse_time
+
+Count = Annotated[int, Meta(gt=0, le=10**12)]
+Positive = Annotated[float, Meta(gt=0, le=1e9)]
+Name = Annotated[str, Meta(min_length=1, max_length=128)]
+Format = Literal["json", "tags", "kepware", "opcua", "telegraf", "influx", "sparkplug"]
+Signal = Literal["wind_speed", "power", "temperature", "pressure", "setpoint", "status"]
+Role = Literal["time", "turbine", Signal]
+PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+
+
+class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    pass
+
+
+class Tls(Section, frozen=True):
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+    verify: bool = True
+
+
+class Mqtt(Section, frozen=True):
+    url: str = "mqtt://127.0.0.1:1883"
+    client_id: Name = "curvewatch"
+    version: Literal["3.1.1", "5"] = "3.1.1"
+    username: str | None = None
+    password: str | None = None
+    password_file: str | None = None
+    keepalive_seconds: Annotated[int, Meta(ge=2, le=65535)] = 30
+    tls: Tls = field(default_factory=Tls)
+
+    def __post_init__(self) -> None:
+        # No message here repeats the URL, which could hold a password.
+        if "@" in self.url:
+            raise InputError("the url holds credentials; move them to username and password_file")
+        try:
+            parts = urlsplit(self.url)
+            valid = parts.scheme in PORTS and parts.hostname and parts.port != 0
+        except ValueError:
+            valid = False
+        if not valid:
+            raise InputError("write the url as mqtt://host:port, or with mqtts, ws or wss")
+        if self.tls != Tls() and parts.scheme in ("mqtt", "ws"):
+            raise InputError("tls is set but the url is not encrypted; use mqtts:// or wss://")
+        if self.tls.key_file and not self.tls.cert_file:
+            raise InputError("tls.key_file needs tls.cert_file")
+        if self.password is not None and self.password_file:
+            raise InputError("give password or password_file, not both")
+        if (self.password or self.password_file) and not self.username:
+            raise InputError("a password needs a username")
+
+    def __repr__(self) -> str:
+        return f"Mqtt(url={self.url!r}, client_id={self.client_id!r})"
+
+
+class Http(Section, frozen=True):
+    listen: str = "127.0.0.1:9464"
+
+    def __post_init__(self) -> None:
+        self.address()
+
+    def address(self) -> tuple[str, int]:
+        host, _, port = self.listen.rpartition(":")
+        if not (host and port.isdecimal() and len(port) < 6 and int(port) < 65536):
+            raise InputError(
+                f"write listen as HOST:PORT, such as 127.0.0.1:9464, not {self.listen!r}"
+            )
+        return host.strip("[]"), int(port)
+
+
+class Log(Section, frozen=True):
+    format: Literal["text", "json"] = "text"
+    level: Literal["debug", "info", "warning", "error"] = "info"
+
+
+class Refit(Section, frozen=True):
+    automatic: bool = True
+    every_days: Annotated[float, Meta(ge=0, le=1e6)] = 30
+    timeout_seconds: Positive = 1800
+    max_components: Annotated[int, Meta(ge=2, le=32)] = 10
+
+
+class Limits(Section, frozen=True):
+    payload_bytes: Count = 4 * 2**20
+    nesting: Annotated[int, Meta(ge=2, le=200)] = 32
+    records_per_message: Count = 20_000
+    name_length: Count = 128
+    turbines_per_farm: Count = 10_000
+    stored_rejects: Count = 50_000
+    future_seconds: Count = 3600
+
+
+class Publish(Section, frozen=True):
+    verdicts: str | None = None
+    events: str | None = None
+
+
+class Payload(Section, frozen=True):
+    format: Format = "json"
+    fields: dict[Role, Name] = {}
+    units: dict[Signal, str] = {}
+    records: Name | None = None
+    tag: Name | None = None
+    timezone: str = "UTC"
+    stamp: Literal["start", "end"] = "start"
+    sampling: Literal["auto", "records", "samples", "on_change"] = "auto"
+    join_seconds: Positive = 60
+    min_coverage: Annotated[float, Meta(gt=0, le=1)] = 0.7
+    request_rebirth: bool = False
+
+    def __post_init__(self) -> None:
+        time_zone(self.timezone)
+        if self.tag and (self.tag.count("{signal}") != 1 or self.tag.count("{turbine}") > 1):
+            raise InputError("write tag as a pattern such as North.{turbine}.{signal}")
+
+
+class Period(Section, frozen=True):
+    start: str
+    end: str
+    turbine: str | None = None
+
+    def __post_init__(self) -> None:
+        if (span := self.span()).end <= span.start:
+            raise InputError("a period must end after its start")
+
+    def span(self) -> Span:
+        return Span(parse_time(self.start), parse_time(self.end), self.turbine)
+
+
+class Farm(Section, frozen=True):
+    name: Name
+    topic: Annotated[str, Meta(min_length=1, max_length=1000)]
+    form: str | None = None
+    payload: Payload = field(default_factory=Payload)
+    interval_seconds: Annotated[int, Meta(ge=60, le=86400)] | None = None
+    silence_seconds: Count = 3600
+    rated_power_kw: Positive | None = None
+    altitude_m: Annotated[float, Meta(ge=-500, le=6000)] | None = None
+    turbines: tuple[Name, ...] = ()
+    service_status: tuple[str, ...] = ()
+    maintenance: tuple[Period, ...] = ()
+    exclude: tuple[Period, ...] = ()
+    shard: Annotated[int, Meta(ge=0)] | None = None
+
+    def __post_init__(self) -> None:
+        Topic(self.topic)
+
+    def unlearnt(self) -> list[Span]:
+        """The periods that no form is trained on."""
+        return [period.span() for period in (*self.exclude, *self.maintenance)]
+
+
+class Config(Section, frozen=True):
+    farms: Annotated[tuple[Farm, ...], Meta(min_length=1)]
+    mqtt: Mqtt = field(default_factory=Mqtt)
+    http: Http = field(default_factory=Http)
+    state_dir: str = "state"
+    retention_days: Annotated[int, Meta(ge=1, le=100_000)] = 1096
+    log: Log = field(default_factory=Log)
+    refit: Refit = field(default_factory=Refit)
+    limits: Limits = field(default_factory=Limits)
+    publish: Publish = field(default_factory=Publish)
+
+    def __post_init__(self) -> None:
+        topics = [Topic(farm.topic) for farm in self.farms]
+        for index, farm in enumerate(self.farms):
+            for other, topic in zip(self.farms[:index], topics, strict=False):
+                if other.name == farm.name:
+                    raise InputError(f"two farms are named {farm.name!r}; rename one")
+                if topic.overlaps(topics[index]):
+                    raise InputError(
+                        f"a message could match the topics of both {other.name!r} and "
+                        f"{farm.name!r}; make the topics distinct"
+                    )
+        for template in filter(None, (self.publish.verdicts, self.publish.events)):
+            Topic(template).fill(farm="farm", turbine="turbine")
+            for farm in self.farms:
+                own = Topic(Topic(template).fill(farm=farm.name, turbine=None))
+                if any(own.overlaps(topic) for topic in topics):
+                    raise InputError(
+                        f"the agent would read what it publishes to {template!r}; "
+                        "choose a topic that no farm's topic matches"
+                    )
+
+    def farm(self, name: str | None) -> Farm:
+        """The farm of this name. With one farm, no name is needed."""
+        names = [farm.name for farm in self.farms]
+        if name is None and len(names) > 1:
+            raise InputError(f"say which farm with --farm: {', '.join(names)}")
+        if name is not None and name not in names:
+            raise InputError(f"no farm is named {name!r}; the config has {', '.join(names)}")
+        return self.farms[0 if name is None else names.index(name)]
+
+
+def time_zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"unknown time zone {name!r}; use a name such as Europe/Paris") from None

@@ -1,0 +1,1 @@
+"""A broker, a farm and the real agent in one process."""

@@ -1,0 +1,1 @@
+"""Bytes to records: MQTT, its payload formats, and files."""

@@ -1,0 +1,63 @@
+"""Numbers as people write them."""
+
+import polars as pl
+
+from curvewatch.records import InputError
+
+MISSING = (
+    "", "na", "n/a", "#n/a", "#na", "#nv", "n.a.", "nan", "-nan", "null", "none", "nil", "-", "--",
+    "---", "?", "\\n", "missing", "no data", "bad", "#value!", "#div/0!", "#num!", "<na>", "–", "—",
+)  # fmt: skip
+_UNIT_SUFFIX = r"\s*(?i:kw|mw|w|m/s|km/h|knots|kn|°c|hpa)$"
+_GROUPED = r"^[-+]?[1-9]\d{0,2}(M\d{3})+$"
+_LARGEST = 1e12
+
+
+def cleaned(column: pl.Series) -> pl.Series:
+    """Stripped text, with null for each spelling of a missing value."""
+    text = column.str.strip_chars()
+    return pl.select(pl.when(~text.str.to_lowercase().is_in(MISSING)).then(text)).to_series()
+
+
+def unit_suffix(column: pl.Series) -> str:
+    found = column.head(1000).str.extract(rf"\d({_UNIT_SUFFIX})", 1).drop_nulls().unique()
+    if found.len() > 1:
+        raise InputError(f"one column mixes the units {' and '.join(found.sort())}; use one")
+    return found[0].strip() if found.len() else ""
+
+
+def decimal_mark(column: pl.Series, *, groups: bool = True) -> str | None:
+    """The mark that the values prove, if they do. Wind speeds have no `groups` of thousands."""
+    digits = column.str.replace(_UNIT_SUFFIX, "") if unit_suffix(column) else column
+    proof = {}
+    for mark in ".,":
+        last = digits.str.contains(rf"[{mark}]\d*(?:[eE][-+]?\d+)?[-)]?$")
+        if groups and last.any():
+            last &= ~digits.str.contains(_GROUPED.replace("M", f"[{mark}]"))
+        proof[mark] = int(last.sum())
+    return max(proof, key=proof.__getitem__) if any(proof.values()) else None
+
+
+def is_ambiguous(column: pl.Series) -> bool:
+    """Whether it holds values such as 1,234, which could be a thousand times apart."""
+    return bool(column.str.contains(_GROUPED.replace("M", "[.,]")).any())
+
+
+def parse_numbers(column: pl.Series, mark: str) -> pl.Series:
+    """Null where the text is no finite number."""
+    plain = column.cast(pl.Float64, strict=False)
+    if mark != "." or plain.null_count() > column.null_count():
+        group = "," if mark == "." else "."
+        text = (
+            column.str.replace(_UNIT_SUFFIX, "")
+            .str.replace("^[−–]", "-")
+            .str.replace(r"^\((.*)\)$|^(.*\d)-$", "-${1}${2}")
+            .str.replace_all("[ \u00a0\u202f\u2009'\u2019]", group)
+        )
+        valid = rf"^[-+]?(\d*|[1-9]\d{{0,2}}([{group}]\d{{3}})+)([{mark}]\d*)?([eE][-+]?\d+)?$"
+        digits = text.str.replace_all(group, "", literal=True).str.replace(mark, ".", literal=True)
+        # A value in the other convention is taken if it can mean only one thing.
+        other = column.str.replace(",", ".", literal=True)
+        chosen = pl.when(text.str.contains(valid)).then(digits).otherwise(other)
+        plain = pl.select(chosen.cast(pl.Float64, strict=False)).to_series()
+    return pl.select(pl.when(plain.abs() < _LARGEST).then(plain)).to_series()

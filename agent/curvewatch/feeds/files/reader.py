@@ -1,0 +1,159 @@
+"""The one reader that every command uses."""
+
+import gzip
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from curvewatch.feeds.files.averages import averaged, find_interval
+from curvewatch.feeds.files.header import NoRecords, find_header
+from curvewatch.feeds.files.options import Account, DateOrder, ReadOptions
+from curvewatch.feeds.files.rows import MEASURES, Rows, leave_out
+from curvewatch.feeds.files.sheets import sheets
+from curvewatch.feeds.files.sources import sources
+from curvewatch.feeds.files.times import AmbiguousDates
+from curvewatch.records import TEN_MINUTES, InputError
+from curvewatch.table import Table
+
+_LONGEST_INTERVAL = 6 * TEN_MINUTES
+
+
+def read_table(paths: Sequence[Path], options: ReadOptions | None = None) -> tuple[Table, Account]:
+    options, account = options or ReadOptions(), Account()
+    frames = _typed(paths, options, account)
+    intervals = [find_interval(frame) for frame in frames]
+    fast = [options.on_change or step <= TEN_MINUTES // 2 for step in intervals]
+    parts, steps = [], set()
+    if samples := [frame for frame, is_fast in zip(frames, fast, strict=True) if is_fast]:
+        account.chose(f"samples every {min(intervals)} s, averaged to ten minutes")
+        frame = _distinct(_stamped(pl.concat(samples), min(intervals)), account)
+        frame = leave_out(
+            frame, pl.col("garbled"), "a wind speed or power that is no number", account
+        )
+        parts += [averaged(frame, account, on_change=options.on_change)] if frame.height else []
+        steps.add(TEN_MINUTES)
+    if records := [frame for frame, is_fast in zip(frames, fast, strict=True) if not is_fast]:
+        frame = pl.concat(records)
+        interval = find_interval(frame)
+        if interval > _LONGEST_INTERVAL:
+            account.chose(
+                f"rows are {interval // 60} minutes apart, so each is taken as one ten-minute mean"
+            )
+            interval = TEN_MINUTES
+        steps |= {interval} | {
+            s
+            for f, s in zip(frames, intervals, strict=True)
+            if f.height > 100 and TEN_MINUTES < s <= _LONGEST_INTERVAL
+        }
+        parts.append(_distinct(_complete(_stamped(frame, interval), account), account))
+    if len(steps) > 1:
+        minutes = " and ".join(str(step // 60) for step in sorted(steps))
+        raise InputError(f"the files hold means over {minutes} minutes; give one kind at a time")
+    columns = ["time", "turbine", *MEASURES, "status"]
+    if not sum(part.height for part in parts):
+        raise InputError(
+            "; ".join([f"no usable record in {', '.join(map(str, paths))}", *account.losses()])
+        )
+    return _table(pl.concat([part.select(columns) for part in parts]), steps.pop()), account
+
+
+def _typed(paths: Sequence[Path], options: ReadOptions, account: Account) -> list[pl.DataFrame]:
+    frames: list[pl.DataFrame | tuple[str, Rows]] = []
+    unusable: list[str] = []
+    orders: set[DateOrder | None] = set()
+    for source in sources(paths):
+        with _naming(source.name):
+            before, problem = len(frames), None
+            for sheet in sheets(source):
+                try:
+                    header = find_header(sheet, options.columns)
+                except NoRecords as error:
+                    problem = problem or error
+                    unusable.append(f"{source.name} {sheet.title}".strip() + f": {error}")
+                    continue
+                rows = Rows(source.name, sheet.title, header, options, account)
+                try:
+                    frames.append(rows.typed(None))
+                    orders.add(rows.date_order)
+                except AmbiguousDates:
+                    frames.append((source.name, rows))  # Another file may settle it.
+            if problem and source.named_by_user and len(frames) == before:
+                raise problem
+    if not frames:
+        raise InputError(unusable[0] if unusable else "the workbook has no sheets")
+    for problem_text in unusable:
+        account.chose(f"passed over {problem_text.split(';')[0]}")
+    orders.discard(None)
+    typed = []
+    for frame in frames:
+        if isinstance(frame, tuple):
+            with _naming(frame[0]):
+                frame = frame[1].typed(next(iter(orders)) if len(orders) == 1 else None)
+        typed.append(frame)
+    return typed
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    except (
+        EOFError,
+        zlib.error,
+        gzip.BadGzipFile,
+        zipfile.BadZipFile,
+        UnicodeError,
+        pl.exceptions.PolarsError,
+    ) as error:
+        problem = str(error).splitlines()[0]
+        raise InputError(f"{name} is damaged or cut short ({problem}); export it again") from None
+
+
+def _stamped(frame: pl.DataFrame, interval: int) -> pl.DataFrame:
+    return frame.with_columns(pl.col("time") - interval * pl.col("ends"))
+
+
+def _complete(frame: pl.DataFrame, account: Account) -> pl.DataFrame:
+    frame = leave_out(frame, pl.col("garbled"), "a wind speed or power that is no number", account)
+    frame = leave_out(frame, pl.col("power").is_null(), "no power", account)
+    return leave_out(frame, pl.col("wind_speed").is_null(), "no wind speed", account)
+
+
+def _distinct(frame: pl.DataFrame, account: Account) -> pl.DataFrame:
+    """The first row of each turbine and time stays."""
+    repeat = ~pl.struct("turbine", "time").is_first_distinct()
+    if not frame.select(repeat.any()).item():
+        return frame
+    copy = ~pl.struct("turbine", "time", "wind_speed", "power").is_first_distinct()
+    frame = leave_out(frame, copy, "an earlier copy", account)
+    reason = (
+        "the turbine and time of an earlier row but other values; if clocks changed, see --timezone"
+    )
+    return leave_out(frame, repeat, reason, account)
+
+
+def _table(frame: pl.DataFrame, interval: int) -> Table:
+    names = frame["turbine"].unique().sort()
+    frame = frame.with_columns(pl.col("turbine").cast(pl.Enum(names)).to_physical()).sort(
+        "time", "turbine"
+    )
+    status = frame["status"]
+    return Table(
+        tuple(names),
+        interval,
+        frame["time"].to_numpy(),
+        frame["turbine"].to_numpy().astype(np.int64),
+        frame["wind_speed"].to_numpy(),
+        frame["power"].to_numpy(),
+        frame["temperature"].to_numpy(),
+        frame["pressure"].to_numpy(),
+        frame["setpoint"].to_numpy(),
+        np.full(frame.height, None) if status.null_count() == frame.height else status.to_numpy(),
+    )

@@ -1,0 +1,69 @@
+"""The unit of each column: what its name says, checked against its values."""
+
+import numpy as np
+
+from curvewatch.config.schema import Signal
+from curvewatch.feeds.units import Unit, find_unit, named_unit
+from curvewatch.monitor.sensors import SENTINELS
+from curvewatch.records import InputError
+from omgp.arrays import Floats
+
+_LARGEST_TURBINE_KW = 30_000
+_HALF_POWER_WIND = 13.0
+"""No turbine needs more wind than this, in m/s, to make half of its power."""
+
+
+def power_unit(power: Floats, wind: Floats, stated: str, rated_kw: float | None) -> Unit:
+    real = power[np.isfinite(power) & ~np.isin(power, list(SENTINELS))]
+    low, top = np.quantile(real, [0.01, 0.99]) if real.size else (0.0, 0.0)
+    windy = bool((wind > 6).sum() > 0.02 * wind.size)
+    # A turbine at rest draws a few kW, which in MW is next to nothing.
+    in_megawatts = windy and 0.05 < top < _LARGEST_TURBINE_KW / 1000 and low > -0.2
+    if rated_kw:
+        in_megawatts = in_megawatts and top * 1000 < 1.5 * rated_kw
+    limit = 20 * rated_kw if rated_kw else _LARGEST_TURBINE_KW
+    unit = find_unit("power", stated)
+    if unit is None:
+        return named_unit("power", "W" if top > limit else "MW" if in_megawatts else "kW")
+    too_low = windy and top > 0.05 and top * unit.factor < 5 and low * unit.factor > -0.2
+    if top * unit.factor > limit or (too_low and (rated_kw is None or rated_kw > 50)):
+        raise InputError(
+            f"the power column says {unit.name}, but its values reach {top:,.4g}, which no such "
+            "turbine makes; give its true unit with --power-unit"
+        )
+    return unit
+
+
+def wind_unit(wind: Floats, power: Floats, stated: str) -> Unit:
+    unit = find_unit("wind_speed", stated)
+    both = np.isfinite(wind) & np.isfinite(power) & (power > 0)
+    wind, power = wind[both], power[both]
+    top = np.quantile(power, 0.98) if power.size else 0.0
+    rising = wind[(power > 0.3 * top) & (power < 0.7 * top)]
+    half = float(np.quantile(rising, 0.25)) if rising.size >= 10 else 0.0
+    if half * (unit.factor if unit else 1) <= _HALF_POWER_WIND:
+        return unit or named_unit("wind_speed", "m/s")
+    if unit is None and 22 < half < 45:
+        return named_unit("wind_speed", "km/h")
+    raise InputError(
+        f"half power comes at a wind speed of {half:.3g}, too high for "
+        f"{unit.name if unit else 'm/s'}; give the unit with --wind-unit (km/h, knots, mph, m/s)"
+    )
+
+
+def air_unit(signal: Signal, values: Floats, stated: str) -> Unit:
+    real = values[np.isfinite(values)]
+    usual = float(np.median(real)) if real.size else 0.0
+    if signal == "temperature":
+        guess = "K" if 200 < usual < 350 else "°C"
+    else:
+        guess = (
+            "Pa"
+            if usual > 2e4
+            else "kPa"
+            if 45 < usual < 115
+            else "bar"
+            if 0 < usual < 2
+            else "hPa"
+        )
+    return find_unit(signal, stated) or named_unit(signal, guess)

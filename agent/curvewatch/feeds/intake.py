@@ -1,0 +1,201 @@
+"""One farm's messages to records: decoding, limits, joining and averaging."""
+
+import logging
+from collections import Counter
+from collections.abc import Collection, Mapping
+from typing import get_args
+
+from msgspec import Struct
+
+from curvewatch.config.schema import Farm, Limits, Signal
+from curvewatch.feeds.joins import Joiner
+from curvewatch.feeds.payloads import decoder_for
+from curvewatch.feeds.readings import Message, Reading, Unreadable
+from curvewatch.feeds.windows import Averager, Rules
+from curvewatch.monitor.turbine import Turbine
+from curvewatch.records import DAY, TEN_MINUTES, Record, Reject, iso
+
+log = logging.getLogger(__name__)
+_SURELY_FAST = 10
+
+
+class Lane(Struct, omit_defaults=True):
+    """What one turbine has sent that is not a record yet."""
+
+    joiner: Joiner | None = None
+    live: Averager | None = None
+    historical: Averager | None = None
+    latest: int = 0
+
+
+class Intake:
+    def __init__(
+        self, farm: Farm, limits: Limits, known: Mapping[str, Turbine], lanes: dict[str, Lane]
+    ) -> None:
+        self.decoder = decoder_for(farm.payload, limits)
+        self.lanes = lanes
+        self.touched: set[str] = set()
+        self.samples: Counter[str] = Counter()
+        self._farm, self._limits, self._known = farm, limits, known
+        self._allowed = frozenset(farm.turbines)
+        self._heard: dict[str, float] = {}
+        self._sampling = farm.payload.sampling
+        if self._sampling == "auto" and self.decoder.sends_on_change:
+            self._sampling = "on_change"
+        self.expect(farm.interval_seconds or TEN_MINUTES, ())
+
+    def expect(self, interval: int, reserved: Collection[str]) -> None:
+        """Follow the form: its interval, and its turbines, which no flood of names may lock out."""
+        payload = self._farm.payload
+        on_change = self._sampling == "on_change"
+        self._rules = Rules(interval, on_change, payload.join_seconds, payload.min_coverage)
+        self._reserved = reserved
+        self._shift = interval if payload.stamp == "end" else 0
+
+    def read(self, message: Message, now: float) -> list[Record | Reject]:
+        return self.assemble(self.decode(message), now)
+
+    def assemble(self, decoded: list[Reading | Unreadable], now: float) -> list[Record | Reject]:
+        results: list[Record | Reject] = []
+        for item in decoded:
+            try:
+                if isinstance(item, Unreadable):
+                    raise item
+                if item.turbine not in self._known:
+                    self._admit(item.turbine)
+                if item.time > now + self._limits.future_seconds:
+                    raise Unreadable(
+                        "future",
+                        f"{iso(item.time)} is ahead of the clock; "
+                        "check payload.timezone, or raise limits.future_seconds",
+                    )
+                results += self._place(item, now)
+            except Unreadable as problem:
+                results.append(Reject(problem.reason, problem.detail))
+        return results
+
+    def flush(self, now: float) -> list[Record | Reject]:
+        """Finish what turbines that have gone quiet left open."""
+        results: list[Record | Reject] = []
+        for name, lane in list(self.lanes.items()):
+            idle = now - self._heard.setdefault(name, now)
+            if idle < self._rules.grace:
+                continue
+            before = len(results)
+            if lane.joiner and (idle > self._rules.interval or lane.joiner.lacks_only_options()):
+                results += [self._record(reading, self._shift) for reading in lane.joiner.flush()]
+            for averager in filter(None, (lane.live, lane.historical)):
+                results += [self._mean(mean) for mean in averager.flush(name, now, self._rules)]
+            if idle > DAY and name not in self._known:
+                del self.lanes[name], self._heard[name]
+            if len(results) > before or name not in self.lanes:
+                self.touched.add(name)
+        return results
+
+    def decode(self, message: Message) -> list[Reading | Unreadable]:
+        if (size := len(message.payload)) > self._limits.payload_bytes:
+            return [Unreadable("too_large", f"{size:,} bytes is over limits.payload_bytes")]
+        try:
+            return self.decoder.decode(message)
+        except Unreadable as problem:
+            return [problem]
+
+    def _admit(self, name: str) -> None:
+        if not name.strip() or len(name) > self._limits.name_length:
+            raise Unreadable("turbine", "the turbine's name is empty, or over limits.name_length")
+        if "\x00" in name or name != name.encode(errors="replace").decode():
+            raise Unreadable("turbine", "the turbine's name is not text")
+        if self._allowed and name not in self._allowed:
+            raise Unreadable("turbine", f"{name!r} is not among the farm's `turbines`")
+        count = max(len(self._known), len(self.lanes))
+        if (
+            count >= self._limits.turbines_per_farm
+            and name not in self._reserved
+            and name not in self.lanes
+        ):
+            raise Unreadable("too_many_turbines", f"{name!r} is over limits.turbines_per_farm")
+
+    def _place(self, reading: Reading, now: float) -> list[Record | Reject]:
+        name, rules = reading.turbine, self._rules
+        lane = self.lanes.get(name)
+        if reading.gone:
+            if lane is None or lane.live is None:
+                return []
+            reading = Reading(name, max(reading.time, lane.latest), dict.fromkeys(lane.live.held))
+        fast = self._is_sample(reading, lane)
+        if not fast and self.decoder.sends_whole_records:
+            return [self._record(reading, self._shift)]
+        lane = lane or self.lanes.setdefault(name, Lane())
+        lane.latest, self._heard[name] = max(lane.latest, reading.time), now
+        self.touched.add(name)
+        if not fast:
+            configured = self._farm.payload.fields.keys() & set(get_args(Signal))
+            lane.joiner = lane.joiner or Joiner({"wind_speed", "power", *configured})  # type: ignore[arg-type]
+            ready = lane.joiner.add(reading, rules.grace, rules.interval)
+            return [self._record(partial, self._shift) for partial in ready]
+        if reading.historical:
+            if lane.historical is None or reading.time < lane.historical.closed - rules.interval:
+                lane.historical = Averager()
+            averager = lane.historical
+        else:
+            averager = lane.live = lane.live or self._new_averager(name)
+        in_time, means = averager.add(reading, rules)
+        self.samples["used" if in_time else "late"] += 1
+        return [self._mean(mean) for mean in means]
+
+    def _is_sample(self, reading: Reading, lane: Lane | None) -> bool:
+        if self._sampling != "auto":
+            return self._sampling != "records"
+        half = self._rules.interval // 2
+        if lane and lane.live:
+            if lane.live.samples >= _SURELY_FAST or 0 <= reading.time - lane.latest <= half:
+                return True
+            lane.live = None  # It was one record sent twice with a slipped stamp.
+            self.touched.add(reading.turbine)
+        turbine = self._known.get(reading.turbine)
+        gap = reading.time - self._shift - turbine.live.time if turbine else 0
+        if not 0 < gap <= half:
+            return False
+        # Tags of one record may be stamped a little apart. A tag that comes again is a sample.
+        return not (lane and lane.joiner) or lane.joiner.has_had(reading, half)
+
+    def _new_averager(self, name: str) -> Averager:
+        if self._sampling != "auto":
+            return Averager()
+        log.warning(
+            "farm %s sends samples faster than its records' interval, so they are averaged from "
+            "now on; with payload.sampling: samples the first window would be averaged too",
+            self._farm.name,
+        )
+        time, interval = self._known[name].live.time, self._rules.interval
+        return Averager(closed=time - time % interval + interval)
+
+    def _mean(self, mean: Reading) -> Record | Reject:
+        if mean.values.get("wind_speed") is None or mean.values.get("power") is None:
+            return Reject(
+                "coverage",
+                f"{mean.turbine} at {iso(mean.time)}: the samples cover less than "
+                "payload.min_coverage of the window",
+            )
+        return self._record(mean, 0)
+
+    def _record(self, reading: Reading, shift: int) -> Record | Reject:
+        value = reading.values.get
+        wind, power = value("wind_speed"), value("power")
+        if wind is None or power is None:
+            lacking = "power" if power is None else "wind_speed"
+            return Reject(
+                "missing",
+                f"{reading.turbine} at {iso(reading.time)} has no {lacking}; "
+                f"if it is sent under another name, set payload.fields.{lacking}",
+            )
+        return Record(
+            reading.time - shift,
+            reading.turbine,
+            wind,
+            power,
+            value("temperature"),
+            value("pressure"),
+            value("setpoint"),
+            value("status"),
+        )

@@ -1,0 +1,59 @@
+"""Joining a record's signals when they arrive in separate messages."""
+
+from msgspec import Struct
+
+from curvewatch.config.schema import Signal
+from curvewatch.feeds.readings import Reading
+
+_REQUIRED: frozenset[Signal] = frozenset({"wind_speed", "power"})
+_MAX_WAITING = 150
+_REMEMBERED = 20
+
+
+class Joiner(Struct, omit_defaults=True):
+    """One turbine's half-joined records."""
+
+    expected: set[Signal]
+    """The signals to wait for: those that the turbine is known to send."""
+    waiting: list[Reading] = []
+    joined: list[int] = []
+    stamps: dict[Signal, int] = {}
+
+    def add(self, reading: Reading, tolerance: float, interval: int) -> list[Reading]:
+        """Returns the readings that are complete, or that have waited too long."""
+        nearest = round(reading.time / interval) * interval
+        time = nearest if abs(nearest - reading.time) <= tolerance else reading.time
+        self.expected |= reading.values.keys()
+        self.stamps |= dict.fromkeys(reading.values, reading.time)
+        if any(abs(time - done) <= tolerance for done in self.joined):
+            return []  # Delivered again, or an optional signal that came too late.
+        for partial in self.waiting:
+            if abs(partial.time - time) <= tolerance:
+                partial.values = reading.values | partial.values
+                break
+        else:
+            self.waiting.append(partial := Reading(reading.turbine, time, dict(reading.values)))
+        ready = self.waiting[:-_MAX_WAITING]
+        if partial.values.keys() >= _REQUIRED:  # Then earlier records wait no longer.
+            ready += [p for p in self.waiting[-_MAX_WAITING:] if p.time < partial.time]
+        if partial.values.keys() >= self.expected and partial not in ready:
+            ready.append(partial)
+        return self._release(ready)
+
+    def has_had(self, reading: Reading, within: int) -> bool:
+        """Whether one of these signals also came a short while before."""
+        return any(0 < reading.time - self.stamps.get(s, 0) <= within for s in reading.values)
+
+    def lacks_only_options(self) -> bool:
+        return all(partial.values.keys() >= _REQUIRED for partial in self.waiting)
+
+    def flush(self) -> list[Reading]:
+        return self._release(self.waiting)
+
+    def _release(self, ready: list[Reading]) -> list[Reading]:
+        self.waiting = [partial for partial in self.waiting if partial not in ready]
+        for partial in ready:
+            if partial.values.keys() >= _REQUIRED:
+                self.expected = set(partial.values)
+                self.joined = [*self.joined[-_REMEMBERED:], partial.time]
+        return sorted(ready, key=lambda partial: partial.time)

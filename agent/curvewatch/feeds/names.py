@@ -1,0 +1,105 @@
+"""What a column or tag holds, judged from the names that SCADA systems use."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+from curvewatch.config.schema import Role
+from curvewatch.feeds.units import SPELLINGS, spelling
+from curvewatch.feeds.vocabulary import GLUE, KNOWN, NEUTRAL, POWER, RULES, TURBINE, VETO
+
+_TOKEN = re.compile(r"[A-Z]?[a-z]+\d*|[A-Z]+(?![a-z])\d*|\d+|[^\W\d_]+\d*")
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_AVERAGING = re.compile(r"(?i)(?<![0-9])(?:1|5|10|15)[ _-]?min(?:utes?|s)?(?![a-z])|(?<=_)10m\b")
+_SLASHED_UNIT = re.compile(r"(?i)(?<![a-z])(?:m[/_]s(?:ec)?|km[/_]h)(?![a-z])|\bk[Ww]h?\b|kWh?|hPa")
+
+
+class Meaning(NamedTuple):
+    role: Role
+    rank: int
+    """Higher is a surer match."""
+    unit: str
+    extra: str
+    """The part of the name that says nothing about the role, such as a turbine's name."""
+    words: frozenset[str]
+
+
+@lru_cache(maxsize=4096)
+def meaning(name: str) -> Meaning | None:
+    """
+    >>> [meaning(name).role for name in ("Ws_avg", "WTUR.W", "Turbine Power setpoint (kW)")]
+    ['wind_speed', 'power', 'setpoint']
+    >>> meaning("WTG-07 ActivePower [MW]")[2:4], meaning("Power, Minimum (kW)")
+    (('mw', 'WTG-07'), None)
+    """
+    units: list[str] = []
+
+    def blank_unit(found: re.Match[str]) -> str:
+        unit = spelling(found[0])
+        if unit not in SPELLINGS and unit not in VETO:
+            return found[0]
+        units.append(unit)
+        return " " * len(found[0])
+
+    text = "".join(unicodedata.normalize("NFKD", c)[0] for c in name[:200])
+    text = _SLASHED_UNIT.sub(blank_unit, _BRACKETS.sub(blank_unit, text))
+    words, extra = _split(_AVERAGING.sub(lambda found: " " * len(found[0]), text), name)
+    words = words or units[:1]  # A column may be called just "kW".
+    if VETO & {*words, *units}:
+        return None
+    for role, rule in RULES.items():
+        unexplained = set(words) - NEUTRAL - SPELLINGS - frozenset().union(*rule)
+        if rule.core.isdisjoint(words) or unexplained:
+            continue
+        if role == "temperature" and "nacelle" in words and rule.preferred.isdisjoint(words):
+            return None
+        # IEC 61400-25 calls power W, whatever its unit.
+        units += [
+            w for w in words if w in SPELLINGS and not (w == "w" and POWER & {*words} == {"w"})
+        ]
+        rank = 2 * (not rule.preferred.isdisjoint(words)) - bool({"end", "local"} & {*words})
+        return Meaning(role, rank, units[0] if units else "", extra, frozenset(words))
+    return None
+
+
+def is_vocabulary(name: str) -> bool:
+    """Whether a name is made of words for signals and parts, and so cannot be a turbine's."""
+    words, extra = _split(name, name)
+    return not extra and not TURBINE.issuperset(words) and len(name) > 2
+
+
+def _split(text: str, original: str) -> tuple[list[str], str]:
+    """The words that are in the vocabulary, and the stretch of the name that is not."""
+    tokens: list[tuple[list[str], int, int]] = []
+    for found in _TOKEN.finditer(text):
+        token, stem = found[0].lower(), found[0].lower().rstrip("0123456789")
+        if token != stem and len(stem) > 3 and stem not in TURBINE and _segments(stem):
+            split = found.start() + len(stem)
+            tokens += [(_segments(stem), found.start(), split), ([], split, found.end())]
+        else:
+            tokens.append((_segments(token), *found.span()))
+    strange = [i for i, (known, _, _) in enumerate(tokens) if not known]
+    first, last = (strange[0], strange[-1]) if strange else (len(tokens), -1)
+    words = [word for known, _, _ in tokens for word in known]
+    if 0 < first <= last and text[tokens[first][1]].isdigit():
+        before = tokens[first - 1][0]
+        first -= len(before) == 1 and (before[0] in TURBINE or before[0] in ("t", "unit"))
+        if first < strange[0] and before[0] not in TURBINE:
+            words.remove(before[0])
+    for i in range(len(words) - 1, 0, -1):
+        if glued := GLUE.get((words[i - 1], words[i])):
+            words[i - 1 : i + 1] = [glued]
+    return words, original[tokens[first][1] : tokens[last][2]] if strange else ""
+
+
+def _segments(token: str, *, whole: bool = True) -> list[str]:
+    """Known words that spell the token, as in WINDSPEED. Short words only count on their own."""
+    if token in KNOWN and (whole or len(token) > 2 or token in ("id", "kw", "mw", "wd")):
+        return [token]
+    for size in range(min(len(token) - 2, 20), 1, -1):
+        head = token[:size]
+        known = head in KNOWN and (size > 2 or head == "wd") and len(token) < 40
+        if known and (rest := _segments(token[size:], whole=False)):
+            return [head, *rest]
+    return []

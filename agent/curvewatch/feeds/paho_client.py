@@ -1,0 +1,104 @@
+"""paho's client, set up from the config, with fewer system calls per message."""
+
+import ssl
+import struct
+from collections.abc import Sequence
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from paho.mqtt import client as paho
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+
+from curvewatch.config.schema import PORTS, Mqtt
+from curvewatch.records import InputError
+
+_READ_BYTES = 1 << 16
+_NEVER_EXPIRES = 0xFFFF_FFFF
+_MAX_IN_FLIGHT = 1000
+
+
+class Client(paho.Client):
+    """paho reads each packet in three calls and sends each ack in one, which costs more than
+    scoring and storing the record. The two private methods used here are why paho is pinned."""
+
+    def __init__(self, settings: Mqtt, client_id: str, *, persistent: bool) -> None:
+        url, is_5 = urlsplit(settings.url), settings.version == "5"
+        super().__init__(
+            CallbackAPIVersion.VERSION2,
+            client_id,
+            clean_session=None if is_5 else not persistent,
+            protocol=paho.MQTTv5 if is_5 else paho.MQTTv311,
+            transport="websockets" if url.scheme.startswith("ws") else "tcp",
+            reconnect_on_failure=False,
+            manual_ack=True,
+        )
+        self.drained = True
+        """Whether the last read found nothing more to read."""
+        self.address = url.hostname or "", url.port or PORTS[url.scheme]
+        self._settings, self._persistent = settings, persistent
+        self._unread, self._offset = b"", 0
+        self.max_inflight_messages_set(_MAX_IN_FLIGHT)
+        self.max_queued_messages_set(10 * _MAX_IN_FLIGHT)
+        if url.scheme.startswith("ws"):
+            self.ws_set_options(path=(url.path or "/mqtt") + (f"?{url.query}" if url.query else ""))
+        if url.scheme in ("mqtts", "wss"):
+            self.tls_set_context(_tls_context(settings))
+        self._log_in()
+
+    def open(self) -> None:
+        self._unread, self._offset = b"", 0
+        self._log_in()  # The password's file may have changed.
+        keepalive = self._settings.keepalive_seconds
+        if self._settings.version != "5":
+            self.connect(*self.address, keepalive)
+            return
+        properties = Properties(PacketTypes.CONNECT)
+        properties.SessionExpiryInterval = _NEVER_EXPIRES if self._persistent else 0
+        properties.ReceiveMaximum = _MAX_IN_FLIGHT
+        self.connect(
+            *self.address, keepalive, clean_start=not self._persistent, properties=properties
+        )
+
+    def ack_all(self, ids: Sequence[int]) -> None:
+        packets = b"".join([struct.pack("!BBH", paho.PUBACK, 2, mid) for mid in ids])
+        self._packet_queue(paho.PUBACK, packets, 0, 1)
+
+    def _sock_recv(self, bufsize: int) -> bytes:
+        if self._offset >= len(self._unread):
+            self.drained = True
+            self._unread, self._offset = (
+                super()._sock_recv(max(_READ_BYTES, min(bufsize, 1 << 20))),
+                0,
+            )
+            self.drained = False
+        start, self._offset = self._offset, self._offset + bufsize
+        return self._unread[start : self._offset]
+
+    def _log_in(self) -> None:
+        password, file = self._settings.password, self._settings.password_file
+        if file:
+            try:
+                password = Path(file).read_text("utf-8-sig").rstrip("\r\n")
+            except (OSError, UnicodeError) as error:
+                problem = getattr(error, "strerror", "it is not UTF-8 text")
+                raise InputError(f"cannot read mqtt.password_file {file}: {problem}") from None
+        self.username_pw_set(self._settings.username, password)
+
+
+def _tls_context(settings: Mqtt) -> ssl.SSLContext:
+    tls, key = settings.tls, "ca_file"
+    try:
+        context = ssl.create_default_context(cafile=tls.ca_file)
+        if tls.cert_file:
+            key = "cert_file or key_file"
+            context.load_cert_chain(tls.cert_file, tls.key_file, password="")
+    except OSError as error:
+        raise InputError(
+            f"cannot load mqtt.tls.{key}: {error.strerror or error}; "
+            "it must be a PEM file, and a key must have no passphrase"
+        ) from None
+    if not tls.verify:
+        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    return context

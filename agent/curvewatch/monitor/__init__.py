@@ -1,0 +1,1 @@
+"""Records to verdicts, events and refit requests. No I/O, and no clock but the records' own."""

@@ -1,0 +1,113 @@
+"""The types that every layer shares. Times are whole epoch seconds, and power is in kW."""
+
+from datetime import UTC, datetime
+from typing import Literal, get_args
+
+from msgspec import Struct
+
+HOUR = 3600
+DAY = 24 * HOUR
+TEN_MINUTES = 600
+
+State = Literal["normal", "idle", "curtailed", "stopped", "storm", "novel", "suspect"]
+Cause = Literal["storm", "stopped", "commanded", "curtailed", "icing", "novel", "underperforming"]
+EventKind = Literal[
+    "curtailed", "stopped", "storm", "novel", "underperforming", "icing", "suspect", "silent"
+]
+Trigger = Literal["cluster", "shape", "range", "schedule", "cold_start"]
+CAUSES: tuple[Cause, ...] = get_args(Cause)
+
+
+class InputError(ValueError):
+    """Something that the user gave is wrong. The message names the place and the remedy."""
+
+
+class Record(Struct, gc=False):
+    """One turbine's means over the interval that starts at `time`."""
+
+    time: int
+    turbine: str
+    wind_speed: float
+    power: float
+    temperature: float | None = None
+    pressure: float | None = None
+    setpoint: float | None = None
+    status: str | None = None
+
+
+class Reject(Struct):
+    """Something that arrived and could not become a record."""
+
+    reason: str
+    """One of a few fixed words, fit for a metric's label."""
+    detail: str
+    topic: str = ""
+    payload: bytes = b""
+
+
+class Event(Struct, omit_defaults=True):
+    """A stretch of one turbine's time with one cause."""
+
+    id: int
+    group: int
+    """Shared by the events that have one farm-wide cause."""
+    turbine: str
+    kind: EventKind
+    start: int
+    end: int
+    level_kw: float | None = None
+    lost_kwh: float = 0.0
+    detail: str = ""
+    """The component of a curtailment, or the name of a data fault."""
+    open: bool = True
+    raised: int | None = None
+    """When the event first alerted."""
+    alerting: bool = False
+    """Whether it alerts now."""
+    evidence_seconds: int = 0
+    """How much of its time counts towards an alert."""
+
+    def public(self) -> dict[str, object]:
+        """The event as the commands, the API and MQTT show it."""
+        return {
+            "id": self.id,
+            "group": self.group,
+            "turbine": self.turbine,
+            "kind": self.kind,
+            "start": iso(self.start),
+            "end": iso(self.end),
+            "level_kw": None if self.level_kw is None else round(self.level_kw, 1),
+            "lost_kwh": round(self.lost_kwh, 1),
+            "alert": self.raised is not None,
+            "raised": None if self.raised is None else iso(self.raised),
+            "open": self.open,
+            "detail": self.detail,
+        }
+
+
+class Span(Struct, array_like=True, frozen=True):
+    """From `start` up to, but not including, `end`. With no turbine it covers the farm."""
+
+    start: int
+    end: int
+    turbine: str | None = None
+
+    def covers(self, turbine: str, time: int) -> bool:
+        return self.start <= time < self.end and self.turbine in (None, turbine)
+
+
+def iso(time: float) -> str:
+    return datetime.fromtimestamp(time, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def parse_time(text: str) -> int:
+    """An ISO 8601 date or time that a person typed. Without an offset it is UTC.
+
+    >>> parse_time("1970-01-02"), parse_time("1970-01-01T02:00+01:00")
+    (86400, 3600)
+    """
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{text!r} is not a time; write it as 2026-03-01T10:00Z") from None
+    return int(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())

@@ -1,0 +1,71 @@
+"""What a candidate must show before it replaces a form."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from curvewatch.monitor.form import Form
+from curvewatch.monitor.requests import Point
+from curvewatch.records import HOUR, Span
+from curvewatch.refit.first import mean_output
+from curvewatch.store.farm import FarmStore
+from omgp import field
+from omgp.histogram import Histogram
+from omgp.mixture import Mixture
+
+TIE = 0.01
+"""Nats per record. Within this, the candidate wins because it has seen more."""
+_MIN_HELD_OUT = 100
+_MIN_TELLING_RECORDS = 6
+
+
+class Refused(Exception):
+    """The candidate failed a gate. The message says which."""
+
+
+def gain(cells: Histogram, candidate: Mixture, present: Mixture) -> float:
+    """Nats per record."""
+    difference = field.log_likelihood(cells, candidate) - field.log_likelihood(cells, present)
+    return difference / max(cells.records, 1)
+
+
+def require_no_worse(
+    held_out: Histogram, candidate: Mixture, present: Mixture, slack: float
+) -> None:
+    if held_out.records >= _MIN_HELD_OUT and (won := gain(held_out, candidate, present)) < -slack:
+        raise Refused(f"it did worse on held-out days, by {-won:.3f} nats per record")
+
+
+def sinks(candidate: Mixture, form: Form) -> bool:
+    """Whether the normal curve has given way to a loss that the whole farm shares."""
+    return (
+        form.levelled and mean_output(candidate) < (1 - form.floor.allowance) * form.floor.mean_kw
+    )
+
+
+def require_knee(store: FarmStore, form: Form, points: Sequence[Point], level: float) -> None:
+    """A scaled curve has a flat top too. Its part-load records tell it from a cap."""
+    rows = [
+        (row.expected_kw, row.power)
+        for span in _episodes(points)
+        for chunk in store.records.judged(span)
+        for row in chunk
+        if row.state in ("normal", "novel")
+    ]
+    expected, power = np.array(rows).reshape(-1, 2).T
+    as_cap, as_scaled = np.minimum(expected, level), expected * level / form.rated_kw
+    telling = as_cap - as_scaled > 0.04 * form.rated_kw
+    if telling.sum() >= _MIN_TELLING_RECORDS:
+        cap, scaled = (np.median(np.abs(power - guess)[telling]) for guess in (as_cap, as_scaled))
+        if scaled < 0.5 * cap:
+            raise Refused("the power is low at part load too, so this is a scaled curve and no cap")
+
+
+def _episodes(points: Sequence[Point]) -> list[Span]:
+    spans: list[Span] = []
+    for point in sorted(points, key=lambda point: (point.turbine, point.time)):
+        start = point.time - HOUR
+        if spans and spans[-1].turbine == point.turbine and start <= spans[-1].end + HOUR:
+            start = spans.pop().start
+        spans.append(Span(start, point.time + HOUR, point.turbine))
+    return spans

@@ -1,0 +1,81 @@
+"""What a person can do with what was learnt. Each change is a new version of the form."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+from msgspec import structs
+
+from curvewatch.monitor.form import Form, Label
+from curvewatch.records import InputError
+from curvewatch.store.farm import FarmStore
+from curvewatch.store.forms import Packed
+
+
+def approve(store: FarmStore, name: str) -> int:
+    def approved(form: Form, k: int) -> Form:
+        return _relabelled(form, k, structs.replace(form.labels[k], status="approved"))
+
+    return _change(store, name, approved, f"approved {name}")
+
+
+def rename(store: FarmStore, name: str, new_name: str) -> int:
+    def renamed(form: Form, k: int) -> Form:
+        if new_name in (*form.names, "commanded"):
+            raise InputError(f"the name {new_name!r} is taken; choose another")
+        return _relabelled(form, k, structs.replace(form.labels[k], name=new_name))
+
+    if not re.fullmatch(r"\w[\w.-]{0,63}", new_name):
+        raise InputError("a name is up to 64 letters, digits, dots, dashes and underscores")
+    return _change(store, name, renamed, f"renamed {name} to {new_name}")
+
+
+def reject(store: FarmStore, name: str) -> int:
+    def rejected(form: Form, k: int) -> Form:
+        part = form.mixture.components[k]
+        if part.kind in ("normal", "stopped"):
+            raise InputError(
+                f"every form needs {name!r}; only a cap or a free curve can be rejected"
+            )
+        others = [j for j in range(len(form.labels)) if j != k]
+        return replace(
+            form,
+            mixture=form.mixture.keeping(others),
+            labels=tuple(form.labels[j] for j in others),
+            rejected_kw=(*form.rejected_kw, round(part.level, 1)),
+        )
+
+    return _change(store, name, rejected, f"rejected {name}")
+
+
+def roll_back(store: FarmStore, version: int | None) -> int:
+    """Activate a stored version: by default, the one before the active one."""
+    with store.database.transaction():
+        target = _active(store) - 1 if version is None else version
+        if target not in (versions := [stored.version for stored in store.forms.versions()]):
+            raise InputError(
+                f"farm {store.farm!r} has no form version {target}; it has 1 to {versions[-1]}"
+            )
+        store.forms.load(target)
+        store.forms.activate(target)
+    return target
+
+
+def _change(store: FarmStore, name: str, edit: Callable[[Form, int], Form], change: str) -> int:
+    with store.database.transaction():
+        form = store.forms.load(_active(store))
+        if name not in form.names:
+            raise InputError(
+                f"farm {store.farm!r} has no component {name!r}; it has {', '.join(form.names)}"
+            )
+        return store.forms.add(Packed.of(edit(form, form.names.index(name))), change)
+
+
+def _active(store: FarmStore) -> int:
+    if (version := store.forms.active_version()) is None:
+        raise InputError(f"farm {store.farm!r} has no form yet")
+    return version
+
+
+def _relabelled(form: Form, k: int, label: Label) -> Form:
+    return replace(form, labels=(*form.labels[:k], label, *form.labels[k + 1 :]))

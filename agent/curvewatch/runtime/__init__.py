@@ -1,0 +1,1 @@
+"""The two drivers of the monitor: the live agent and the backtest."""

@@ -1,0 +1,112 @@
+"""A batch of messages, in one transaction."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import lru_cache
+
+from curvewatch.config.schema import Config, Farm
+from curvewatch.feeds.mqtt import Delivery
+from curvewatch.feeds.readings import Message
+from curvewatch.records import Reject
+from curvewatch.runtime.feed import Feed
+from curvewatch.runtime.seeds import seed
+from curvewatch.serve.status import Status
+from curvewatch.store.database import Database, StorageError
+from curvewatch.store.farm import FarmStore
+from curvewatch.store.rejects import put_rejects
+
+log = logging.getLogger(__name__)
+_CACHED_TOPICS = 1 << 15
+_CACHED_TOPIC_LENGTH = 200
+
+
+class Poison(Exception):
+    """A message made the code fail. It is rejected, so that it cannot stop the feed."""
+
+    def __init__(self, delivery: Delivery) -> None:
+        self.delivery = delivery
+
+
+class Pipeline:
+    """After any exception its memory is ahead of the database: throw it away and make another."""
+
+    def __init__(
+        self,
+        config: Config,
+        farms: Sequence[Farm],
+        database: Database,
+        status: Status,
+        after_commit: Callable[[Feed], None],
+        now: float,
+    ) -> None:
+        self._config, self._database, self._status = config, database, status
+        self._after_commit = after_commit
+        self._cached_route = lru_cache(_CACHED_TOPICS)(self._route)
+        self._unmatched: list[Reject] = []
+        self.feeds: list[Feed] = []
+        with self._committing(self.feeds, now):
+            self._data_version = database.data_version()
+            for farm in farms:
+                store = FarmStore(database, farm.name)
+                seed(store, farm)
+                self.feeds.append(Feed(store, farm, config, status.farms[farm.name], now))
+
+    def process(
+        self, deliveries: Sequence[Delivery], now: float, poisons: Sequence[Delivery] = ()
+    ) -> None:
+        touched: dict[Feed, None] = {}
+        with self._committing(touched, now):
+            for delivery in deliveries:
+                topic, payload, retained, _, _ = delivery
+                route = self._cached_route if len(topic) < _CACHED_TOPIC_LENGTH else self._route
+                feed, names = route(topic)
+                if feed is None:
+                    self._unmatched.append(
+                        Reject("topic", "no farm has this topic", topic, payload)
+                    )
+                    continue
+                touched[feed] = None
+                message = Message(topic, payload, names, None if retained else now)
+                if poisons and delivery in poisons:
+                    feed.reject(Reject("internal", "curvewatch failed on it; see the log"), message)
+                    continue
+                try:
+                    feed.read(message, now)
+                except StorageError:
+                    raise
+                except Exception as error:
+                    raise Poison(delivery) from error
+
+    def keep_house(self, now: float, *, ticking: bool, quiet: bool, own_writes: bool) -> None:
+        """Follow what other processes stored, and let time pass."""
+        with self._committing(self.feeds, now):
+            before, self._data_version = self._data_version, self._database.data_version()
+            for feed in self.feeds:
+                if own_writes or before != self._data_version:
+                    feed.notice_other_writers()
+                if ticking:
+                    feed.tick(now, quiet=quiet)
+
+    @contextmanager
+    def _committing(self, feeds: Iterable[Feed], now: float) -> Iterator[None]:
+        """`feeds` may still be filled inside the block."""
+        with self._database.transaction():
+            yield
+            rejects = [("", reject) for reject in self._unmatched]
+            for feed in feeds:
+                feed.save()
+                rejects += [(feed.farm.name, reject) for reject in feed.rejects]
+            if rejects:
+                put_rejects(self._database, rejects, int(now), self._config.limits.stored_rejects)
+        self._status.unmatched += len(self._unmatched)
+        self._unmatched = []
+        for feed in feeds:
+            feed.committed()
+            self._after_commit(feed)
+
+    def _route(self, topic: str) -> tuple[Feed | None, dict[str, str]]:
+        for feed in self.feeds:
+            if (names := feed.topic.match(topic)) is not None:
+                return feed, names
+        return None, {}

@@ -1,0 +1,71 @@
+"""One self-contained HTML page about a form and some records."""
+
+from collections import Counter
+from dataclasses import asdict
+
+import jinja2
+import numpy as np
+
+from curvewatch.monitor.form import WIND_STEP, Form
+from curvewatch.records import CAUSES, iso
+from curvewatch.serve import plots
+from curvewatch.serve.summaries import ranked_groups, turbines_in_brief
+from curvewatch.store.farm import FarmStore
+from omgp import DataError, metrics, selection
+from omgp.arrays import Floats
+from omgp.components import Cap
+from omgp.histogram import Histogram
+from omgp.paper import Problem
+from omgp.recipes import Y_STEP
+
+_PLOTTED_RECORDS = 40_000
+_SURVEYED_RECORDS = 6000
+_SHOWN_EVENTS = 30
+
+
+def report(form: Form, wind: Floats, power: Floats, store: FarmStore) -> str:
+    """`store` holds the same records, judged."""
+    shuffled = np.random.default_rng(0).permutation(wind.size)
+    shown, surveyed = shuffled[:_PLOTTED_RECORDS], shuffled[:_SURVEYED_RECORDS]
+    points = plots.Points(wind[shown], power[shown], form.mixture.score(wind[shown], power[shown]))
+    turbines = store.state.memory().turbines
+    lost = {name: Counter(turbine.lost_kwh) for name, turbine in turbines.items()}
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("curvewatch.serve", "page"), autoescape=True
+    )
+    return pages.get_template("report.html").render(
+        form=form,
+        first=iso(store.records.oldest() or 0),
+        last=iso(max(turbine.live.time for turbine in turbines.values())),
+        fit=metrics.evaluate(form.mixture, wind, power),
+        plotted=shown.size,
+        surveyed=surveyed.size,
+        components=zip(form.components(), _parameters(form), strict=True),
+        figures={
+            draw.__name__: draw(form, points)
+            for draw in (plots.components, plots.residuals, plots.noise, plots.simplex)
+        },
+        bound=_bound_figure(form, wind[surveyed], power[surveyed]),
+        events=ranked_groups(store.events.all())[:_SHOWN_EVENTS],
+        brief=turbines_in_brief,
+        causes=[cause for cause in CAUSES if any(losses[cause] for losses in lost.values())],
+        lost=sorted(lost.items(), key=lambda item: -item[1].total()),
+    )
+
+
+def _parameters(form: Form) -> list[dict[str, float]]:
+    return [
+        {"sd": part.sd}
+        if isinstance(part, Cap)
+        else asdict(part.prior.mean) | asdict(part.prior.kernel)
+        for part in form.mixture.components
+    ]
+
+
+def _bound_figure(form: Form, wind: Floats, power: Floats) -> str | None:
+    scale = form.mixture.scale
+    try:
+        problem = Problem.of(Histogram.of(wind, power, WIND_STEP, Y_STEP * scale), scale)
+    except DataError:
+        return None
+    return plots.bound_against_k(selection.survey(problem, range(1, 7), starts=2, seed=0))

@@ -1,0 +1,64 @@
+"""The snapshot that the ingest thread writes after each commit, and HTTP threads read."""
+
+import time
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from curvewatch.monitor.reference import Reference
+from curvewatch.monitor.turbine import Turbine
+from curvewatch.records import Trigger
+from curvewatch.store.refits import Outcome
+from curvewatch.store.state import decode_turbine
+
+_STALLED_SECONDS = 120
+
+
+@dataclass
+class FarmStatus:
+    """Fields are replaced whole, or are dicts whose copy is atomic. So there are no locks."""
+
+    name: str
+    reference: Reference | None = None
+    names: dict[int, list[str]] = field(default_factory=dict)
+    """The components of each form version."""
+    encoded_turbines: dict[str, bytes] = field(default_factory=dict)
+    """The very bytes that were stored, so that a snapshot costs the ingest thread nothing."""
+    counts: Counter[tuple[str, str]] = field(default_factory=Counter)
+    refits: dict[tuple[Trigger, Outcome | None], int] = field(default_factory=dict)
+    last_refit: float = 0.0
+    buffered: int = 0
+    needs: list[str] = field(default_factory=list)
+    clock: int = 0
+    heard: float = 0.0
+    """When the last message came, by the wall clock."""
+
+    def turbines(self) -> dict[str, Turbine]:
+        return {name: decode_turbine(data) for name, data in self.encoded_turbines.copy().items()}
+
+
+@dataclass
+class Status:
+    folder: Path
+    farms: dict[str, FarmStatus]
+    config_path: str = "curvewatch.yaml"
+    refit_every_days: float = 0.0
+    connected: bool = False
+    subscribed: bool = False
+    connections: int = 0
+    sessions_lost: int = 0
+    unmatched: int = 0
+    storage_error: str = ""
+    storage_errors: int = 0
+    busy_seconds: float = 0.0
+    turned: float = field(default_factory=time.monotonic)
+
+    def health_problem(self) -> str:
+        if self.storage_error:
+            return f"storage is failing, so nothing is acknowledged: {self.storage_error}"
+        stalled = time.monotonic() - self.turned
+        return (
+            f"the ingest loop has not turned for {stalled:.0f} s"
+            if stalled > _STALLED_SECONDS
+            else ""
+        )
