@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -15,3 +16,10 @@ def pytest_runtest_makereport(item, call):
     if report.skipped and os.environ.get("CI"):
         report.outcome, report.longrepr = "failed", f"skipped in CI: {report.longrepr}"
     return report
+
+
+@pytest.fixture
+def data():
+    if not (folder := os.environ.get("CURVEWATCH_DATA")):
+        pytest.skip("CURVEWATCH_DATA is not set; see docs/benchmarks.md")
+    return Path(folder).resolve()

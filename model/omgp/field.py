@@ -11,20 +11,23 @@ import numpy as np
 
 from omgp import noise
 from omgp.arrays import Floats, weighted_quantile
-from omgp.components import Cap, Clipped, Component, Curve, SplitNormal
+from omgp.components import LOG_ROOT_TWO_PI, Cap, Component, Curve, SplitNormal
 from omgp.envelope import first_guess
 from omgp.histogram import Histogram
 from omgp.kernels import Constant, SquaredExponential
 from omgp.means import SoftClip, Zero
-from omgp.mixture import SUPPORT, Mixture
+from omgp.mixture import NOVEL_DISTANCE, SUPPORT, Mixture
 from omgp.noise import MIN_NOISE
 from omgp.process import Observations, Process, Units
 from omgp.variational import observed
 
 # Shares of the scale, unless named otherwise.
 CAP_NOISE = 0.003
-_CAP_PRIOR_RECORDS = 5
+_CAP_PRIOR_RECORDS = 3
+_CAP_WINDOW = 0.03
 _MAX_STOPPED_NOISE = 0.004
+_MIN_RUNNING_NOISE = 0.0012
+"""In a calm, heaters and yaw motors switch on and off, which is nothing new."""
 _PLATEAU_NOISE = 0.02
 _MAX_SAG = 0.01
 _MIN_WEIGHT = 0.002
@@ -66,7 +69,7 @@ def refine(
         components: list[Component] = []
         for k, part in enumerate(mixture.components):
             if isinstance(part, Cap):
-                components.append(update.cap(part, shares[k]))
+                components.append(update.cap(part, shares[k] + shares[0] + shares[-1]))
             else:
                 components.append(part if hold_normal and k == 0 else update.curve(part, shares[k]))
         totals = shares.sum(axis=1) / cells.records
@@ -107,20 +110,30 @@ class _Update:
         self.scale = mixture.scale
 
     def cap(self, cap: Cap, share: Floats) -> Cap:
-        near = np.abs(self.cells.y - cap.level) < 8 * cap.sd
-        x, y = self.cells.x[near], self.cells.y[near]
-        slack, binding = Clipped(self.mixture.normal.at(x), cap.level, cap.sd).log_branches(y)
-        held = share[near] * np.exp(binding - np.logaddexp(slack, binding))
-        if held.sum() < 3:
-            return cap
-        level = float(np.average(y, weights=held))
-        # A new cap has a few hours of records, which understate how it wanders.
-        squares = held @ ((y - level) ** 2 + self.cells.spread[near])
-        squares += _CAP_PRIOR_RECORDS * (CAP_NOISE * self.scale) ** 2
-        sd = np.sqrt(squares / (held.sum() + _CAP_PRIOR_RECORDS))
+        """A line over flat scatter, fitted to the records near it that the curve cannot explain.
+
+        The cap's own responsibilities will not do: under its floored weight, a rare cap claims
+        every outlier nearby, and they drag its level along.
+        """
+        cells, reach = self.cells, _CAP_WINDOW * self.scale
+        near = np.abs(cells.y - cap.level) < reach
+        near[near] = self.mixture.normal.at(cells.x[near]).z(cells.y[near]) < -NOVEL_DISTANCE
+        y, spread, count = cells.y[near], cells.spread[near], share[near]
         # A high cap that could widen would slide up and swallow the shoulder's scatter.
-        widest = np.interp(level / self.scale, [0.7, 0.85], [0.01, 0.004])
-        return Cap(level, float(np.clip(sd, MIN_NOISE * self.scale, widest * self.scale)))
+        widest = self.scale * np.interp(cap.level / self.scale, [0.7, 0.85], [0.01, 0.004])
+        level, sd, on_line = cap.level, cap.sd, 0.5
+        for _ in range(5):
+            line = on_line * np.exp(-0.5 * ((y - level) / sd) ** 2 - LOG_ROOT_TWO_PI) / sd
+            held = count * line / (line + (1 - on_line) / (2 * reach))
+            if held.sum() < 3:
+                break
+            level, on_line = held @ y / held.sum(), held.sum() / (count.sum() + 1)
+            # A new cap has a few hours of records, which understate how it wanders.
+            squares = held @ ((y - level) ** 2 + spread)
+            squares += _CAP_PRIOR_RECORDS * (CAP_NOISE * self.scale) ** 2
+            sd = np.sqrt(squares / (held.sum() + _CAP_PRIOR_RECORDS))
+            sd = np.clip(sd, MIN_NOISE * self.scale, widest)
+        return Cap(float(level), float(sd))
 
     def curve(self, curve: Curve, share: Floats) -> Curve:
         cells, x = self.cells, self.cells.grid
@@ -152,7 +165,8 @@ class _Update:
                 noise_prior = noise_prior.tuned(seen, Units(self.width, noise.LOG_VARIANCE_UNIT))
             priors.append(noise_prior)
             log_variance = np.minimum(noise_prior.condition(seen).mean, 2 * np.log(limit))
-            sides.append(np.maximum(np.exp(0.5 * log_variance), MIN_NOISE * self.scale))
+            least = MIN_NOISE if curve.kind == "stopped" else _MIN_RUNNING_NOISE
+            sides.append(np.maximum(np.exp(0.5 * log_variance), least * self.scale))
         variance = np.minimum(variance, widest[0] ** 2)
         curve = Curve(curve.kind, x, mode, variance, sides[0], sides[1], prior, tuple(priors))
         return curve if curve.kind == "stopped" else self._held(curve, _reach(cells, share))

@@ -96,7 +96,7 @@ def with_free(cells: Histogram, mixture: Mixture, shape: field.Shape) -> Mixture
 
 
 def _runs_at_every_speed(cells: Histogram, mixture: Mixture) -> bool:
-    """A second curve is about as common on its rise as on its top. A band of caps is not."""
+    """A second curve has records on its rise and on its top. A band of caps has only a top."""
     last = mixture.curves[-1]
     height = last.at(cells.x).mode / last.level
     owned = field.responsibilities(cells, mixture)[-2] * cells.count
@@ -104,7 +104,7 @@ def _runs_at_every_speed(cells: Histogram, mixture: Mixture) -> bool:
         owned[among].sum() / max(cells.count[among].sum(), 1)
         for among in ((height > 0.4) & (height < 0.85), height > 0.95)
     )
-    return bool(0.5 * top < rise < 2 * top)
+    return bool(top / 4 < rise < 4 * top)
 
 
 def _is_a_copy(mixture: Mixture) -> bool:

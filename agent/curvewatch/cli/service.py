@@ -51,6 +51,9 @@ def start_logging(settings: Log) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Format(settings.format == "json"))
     handler.addFilter(RateLimit())
+    handler.addFilter(
+        logging.Filter("curvewatch")
+    )  # The demo's broker logs routine work as errors.
     logging.basicConfig(level=settings.level.upper(), handlers=[handler], force=True)
 
 

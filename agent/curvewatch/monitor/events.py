@@ -80,7 +80,7 @@ class Events:
             event.evidence_seconds += interval
         if group := self._ledger.groups.get(event.group):
             group.end = max(group.end, event.end)
-            group.level_kw = event.level_kw
+            group.level_kw = event.level_kw if event.detail in reference.levels else None
         self._review(event, reference, event.end, excused=verdict.excused)
 
     def open(
@@ -147,7 +147,12 @@ class Events:
             return number
         for key, group in reversed(groups.items()):
             last = group.start if kind in _SUDDEN else group.end
-            apart = level and group.level_kw and abs(level - group.level_kw) > tolerance
+            apart = (
+                kind == "curtailed"
+                and level
+                and group.level_kw
+                and abs(level - group.level_kw) > tolerance
+            )
             together = group.start - _TOGETHER <= start <= last + _TOGETHER
             if group.family == family and together and not apart:
                 return key
@@ -174,7 +179,12 @@ def _is_over(
         case "curtailed" | "novel" if event.level_kw is not None:
             replaced = kind == "curtailed" or (kind == "novel" and verdict.level_kw is not None)
             left_curve = event.detail in reference.free_names and track.belief[0] > 0.95
-            return replaced or left_curve or power > event.level_kw + 4 * STEADY * rated
+            risen = power > event.level_kw + 4 * STEADY * rated
+            if event.kind == "novel":  # An unknown level may only have moved.
+                risen = risen and track.clear_run >= _CLEAR_RECORDS
+            return replaced or left_curve or risen
+        case "novel" if kind in ("stopped", "storm") and kind in track.events:
+            return True
         case "novel" | "icing" | "storm":
             return track.clear_run >= _CLEAR_RECORDS
         case "suspect":

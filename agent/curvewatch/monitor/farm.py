@@ -138,13 +138,7 @@ class Monitor:
             self.learning.observe(track, turbine.dip, verdict)
         if turbine.today.day != record.time // DAY:
             turbine.yesterday, turbine.today = turbine.today, DailyOutput(record.time // DAY)
-        if verdict.state == "normal" and verdict.cause != "icing" and not verdict.excused:
-            usual = reference.normal(verdict.wind)[0]
-            held = "curtailed" in track.events
-            if usual > slow_loss.PART_LOAD * reference.rated and not held and not score.novel:
-                hours = reference.interval / (HOUR * reference.rated)
-                turbine.today.made += record.power * hours
-                turbine.today.expected += usual * hours
+        turbine.today.add(reference, track, verdict)
         return verdict
 
     def _late(self, reference: Reference, turbine: Turbine, record: Record) -> Verdict:
@@ -256,6 +250,8 @@ class Monitor:
             loss = slow_loss.add_day(past, day, residual, neighbours=not alone)
             track.deficit = loss.share if loss else 0.0
             if loss:
+                if "underperforming" not in track.events:
+                    self.learning.found_slow_loss(self.memory.farm.clock)
                 event = track.events.get("underperforming") or self.events.open(
                     track, name, "underperforming", loss.first_day * DAY
                 )

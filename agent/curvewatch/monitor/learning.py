@@ -54,7 +54,9 @@ class Learning:
             self._beyond_reach(verdict)
         elif verdict.score.novel and verdict.state in ("novel", "normal"):
             steady = track.steady_run >= 2 and verdict.score.z < 0
-            point = Point(record.time, record.turbine, verdict.wind, record.power, steady)
+            point = Point(
+                record.time, record.turbine, verdict.wind, record.power, steady, track.stepped
+            )
             if request := self._plateaus.add(point):
                 self.requests.append(request)
             self.changed = True
@@ -75,6 +77,11 @@ class Learning:
                 self.lessons.asked["schedule"] = Asked(time)
                 self.requests.append(Request("schedule", time))
             self.changed = True
+
+    def found_slow_loss(self, time: int) -> None:
+        """In strong wind a loss first looks like a cap. A refit without its records retracts that."""
+        if self._reference.unreviewed:
+            self.requests.append(Request("schedule", time))
 
     def _beyond_reach(self, verdict: Verdict) -> None:
         """Out here the form knows too little to call anything new. It needs to see more."""

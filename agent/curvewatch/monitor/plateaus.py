@@ -18,12 +18,13 @@ if TYPE_CHECKING:
 BUFFER_RECORDS = 2000
 MIN_RECORDS = 18
 _BUFFER_SECONDS = 60 * DAY
-_MIN_SECONDS = 2 * HOUR
+_MIN_SECONDS = 1.5 * HOUR
 _MIN_WIND_RANGE = 1.5
 _NEIGHBOURHOOD = 0.05
 _MOVING_LEVELS = 3
 _MOVING_SECONDS = 7 * DAY
 _RECURRENCES = 3
+_STANDS_OUT = 0.2
 
 
 class Buffer(Struct):
@@ -81,12 +82,16 @@ class Plateaus:
         ]
         if len(rivals) > len(members):
             return []
-        if self._moving(members, now) and _episodes(members) < _RECURRENCES:
-            return []
+        if self._moving(members, now):  # Then chance alone revisits a level, so it must stand out.
+            share = len(members) / sum(point.steady for point in points)
+            if _episodes(members) < _RECURRENCES or share < _STANDS_OUT:
+                return []
         return members
 
     def _moving(self, members: list[Point], now: int) -> bool:
         """Whether the level looks like one step of a set-point that wanders."""
+        if 2 * sum(member.stepped for member in members) > len(members):
+            return True
         level, rated = members[0].power, self._reference.rated
         others = [
             p

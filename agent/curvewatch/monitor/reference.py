@@ -54,7 +54,7 @@ class Reference:
         self.free_names = {form.names[k] for k in self.free}
         self.levels = {form.names[k]: mixture.components[k].level for k in (*self.caps, *self.free)}
         self.unreviewed = {label.name for label in form.labels if label.status == "unreviewed"}
-        odds = np.array([1.0, *np.clip(mixture.weights[1:], 0.02, 0.3)])
+        odds = np.array([1.0, *np.clip(mixture.weights[1:] / 2, 0.01, 0.15)])
         self.entry: list[float] = (odds / odds.sum()).tolist()
         """The chance of each component when a turbine's past says nothing."""
 

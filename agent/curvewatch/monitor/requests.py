@@ -17,6 +17,8 @@ class Point(Struct, gc=False, array_like=True):
     power: float
     steady: bool = False
     """At the power of the turbine's two records before."""
+    stepped: bool = False
+    """The turbine came to this level straight from another."""
 
 
 class Request(Struct, omit_defaults=True):

@@ -5,18 +5,24 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from curvewatch.monitor.reference import Reference
+from curvewatch.monitor.states import Track
+from curvewatch.monitor.verdict import Verdict
+from curvewatch.records import HOUR
+
 PART_LOAD = 0.1
 """Records count from this share of rated up."""
-_MIN_FULL_LOAD_HOURS = 1.0
+_LARGEST = 0.25
+_MIN_FULL_LOAD_HOURS = 0.3
 PAST_DAYS = 365
 _RECENT_DAYS = 14
 _MIN_PAST_DAYS = 20
-_MIN_LOSS_DAYS = 5
+_MIN_LOSS_DAYS = 4
 _MIN_SD = 10.0
 _MAX_Z = 3.0
 # Against the form alone, weather and season stay in the residuals for days on end.
-_THRESHOLD = {True: 7.0, False: 14.0}
-_MIN_LOSS = {True: 60.0, False: 80.0}
+_THRESHOLD = {True: 5.0, False: 14.0}
+_MIN_LOSS = {True: 55.0, False: 80.0}
 
 
 class DailyOutput(Struct, gc=False, array_like=True):
@@ -25,6 +31,22 @@ class DailyOutput(Struct, gc=False, array_like=True):
     day: int = 0
     made: float = 0.0
     expected: float = 0.0
+
+    def add(self, reference: Reference, track: Track, verdict: Verdict) -> None:
+        """Count the record, unless something else explains its output."""
+        if verdict.state not in ("normal", "novel") or verdict.level_kw is not None:
+            return
+        power, usual = verdict.record.power, reference.normal(verdict.wind)[0]
+        if usual < PART_LOAD * reference.rated or verdict.excused or verdict.cause == "icing":
+            return
+        cap = track.events.get("curtailed")
+        if cap and usual > 0.8 * (cap.level_kw or 0):  # Near a cap, only low records get through.
+            return
+        # On a tight curve a slow loss makes records novel, but it never takes them far.
+        if not verdict.score.novel or abs(power - usual) < _LARGEST * usual:
+            hours = reference.interval / (HOUR * reference.rated)
+            self.made += power * hours
+            self.expected += usual * hours
 
 
 class Past(Struct, omit_defaults=True):

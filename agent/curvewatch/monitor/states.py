@@ -27,7 +27,7 @@ _WORTH_RUNNING = 0.03
 _MEMORY_SECONDS = 8 * HOUR
 _ICING_RECORDS = 3
 _STANDING_RECORDS = 200
-_CAP_DEVIATIONS = 5.0
+_BINDING_ODDS, _STEADY_BINDING_ODDS = 5.0, 2.0
 
 
 class Track(Struct, gc=False, omit_defaults=True):
@@ -48,6 +48,10 @@ class Track(Struct, gc=False, omit_defaults=True):
     cold_run: int = 0
     clear_run: int = 0
     """Records in a row that ran normally in wind that would have shown a fault."""
+    held_kw: float = 0.0
+    held_time: int = 0
+    stepped: bool = False
+    """Whether it came to the level at which it was last held straight from another."""
     events: dict[EventKind, Event] = {}
 
 
@@ -78,11 +82,14 @@ def judge(reference: Reference, track: Track, record: Record, wind: float, cold:
     z = (power - expected) / sd
     unexplained = score.novel and (z < SHORT_Z or score.z > 0)
     track.novel_run = track.novel_run + 1 if unexplained and power > STILL * rated else 0
-    track.cold_run = track.cold_run + 1 if cold and z < SHORT_Z and not steady else 0
+    drifting = track.steady_run < (3 if "icing" in track.events else 1)
+    track.cold_run = track.cold_run + 1 if cold and z < SHORT_Z and drifting else 0
     if power <= STILL * rated:
         _still(verdict, previous, rated)
     elif likeliest or unexplained or z < SHORT_Z or track.events:
         _running(verdict, reference, track, previous, likeliest, z, sd)
+    if verdict.level_kw is not None:
+        _note_level(track, verdict.level_kw, rated)
     if verdict.cause:
         shortfall = verdict.expected_kw - (power if power > 0 else 0.0)
         verdict.lost_kwh = verdict.lost_kwh or max(shortfall, 0.0) * interval / HOUR
@@ -92,10 +99,18 @@ def judge(reference: Reference, track: Track, record: Record, wind: float, cold:
         if track.deficit and expected > 0:
             verdict.cause, verdict.expected_kw = "underperforming", expected / (1 - track.deficit)
             verdict.lost_kwh = (verdict.expected_kw - expected) * interval / HOUR
-    if track.deficit or verdict.cause in ("storm", "commanded", "icing"):
+    iced = cold and "icing" in track.events and drifting
+    if iced or track.deficit or verdict.cause in ("storm", "commanded", "icing"):
         verdict.learnable = False
     track.state = verdict.state
     return verdict
+
+
+def _note_level(track: Track, level_kw: float, rated: float) -> None:
+    since = track.time - track.held_time
+    if abs(level_kw - track.held_kw) > 2 * STEADY * rated or since > _MEMORY_SECONDS:
+        track.stepped = since <= HOUR
+    track.held_kw, track.held_time = level_kw, track.time
 
 
 def _filter(reference: Reference, track: Track, likelihoods: list[float], gap: int) -> int:
@@ -142,7 +157,10 @@ def _running(
     record, rated, expected = verdict.record, reference.rated, verdict.expected_kw
     power, short = record.power, z < SHORT_Z
     cap, free = reference.caps.get(likeliest), reference.free.get(likeliest)
-    capped = cap is not None and abs(power - cap.level) < _CAP_DEVIATIONS * cap.sd
+    # Just under its level a cap is slack. It binds when it explains the record far better.
+    likelihoods = verdict.score.likelihoods
+    odds = _STEADY_BINDING_ODDS if track.steady_run else _BINDING_ODDS
+    capped = cap is not None and likelihoods[likeliest] > odds * likelihoods[0]
     if track.novel_run and short and not track.steady_run and _stormy(record, previous):
         verdict.state = verdict.cause = "storm"
     elif _obeys(record, rated) and (short or capped or _holding(track, power, rated)):

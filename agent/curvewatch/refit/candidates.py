@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from curvewatch.config.schema import Farm, Refit
-from curvewatch.monitor.form import WIND_STEP, Floor, Form
+from curvewatch.monitor.form import WIND_STEP, Floor, Form, Label
+from curvewatch.monitor.plateaus import MIN_RECORDS
 from curvewatch.monitor.requests import Request
+from curvewatch.monitor.states import STEADY
 from curvewatch.records import TEN_MINUTES, Span, iso
 from curvewatch.refit import evidence, gates
 from curvewatch.refit.evidence import Evidence
@@ -17,7 +19,7 @@ from curvewatch.store.farm import FarmStore
 from curvewatch.table import Table
 from omgp import field, search
 from omgp.arrays import weighted_quantile
-from omgp.components import Cap
+from omgp.components import Cap, Component
 from omgp.histogram import Histogram
 from omgp.mixture import Mixture
 
@@ -57,9 +59,10 @@ class Candidates:
     def _renewed(self, form: Form) -> Form:
         """The same components, on all that is known now."""
         facts = evidence.gather(self._store, self._farm, form)
-        if not facts.new_records:
+        start = _supported(facts.everything, form)
+        if not facts.new_records and len(start.components) == len(form.names):
             raise Unneeded("there are no new records to learn from")
-        start = form.mixture if form.levelled else _with_new_top(facts.everything, form.mixture)
+        start = start if form.levelled else _with_new_top(facts.everything, start)
         trial = self._settled(facts.seed, start, form)
         gates.require_no_worse(facts.held_out, trial, form.mixture, gates.TIE)
         renewed = self._final(form, trial, facts, "")
@@ -83,6 +86,7 @@ class Candidates:
         facts = evidence.gather(self._store, self._farm, form, [withheld])
         seed_level = float(np.median(power[~later]))
         start = _widened(mixture, seed_level)
+        is_new = start is None
         if start is None:
             self._require_room(mixture)
             start = search.with_cap(facts.seed, mixture, seed_level)
@@ -97,7 +101,8 @@ class Candidates:
             f"{iso(times.max())}, in wind of {wind.min():.1f} to {wind.max():.1f} m/s; "
             f"gains {won:.1f} nats per held-out record"
         )
-        return self._final(form, trial, facts, summary)
+        # Until it has more records, its steady runs place a new cap better than a histogram can.
+        return self._final(form, trial, facts, summary, pinned=level if is_new else None)
 
     def _with_shape(self, form: Form, request: Request) -> Form:
         dips, seed, held_out = evidence.during(self._store, self._farm, form, request.spans)
@@ -129,11 +134,16 @@ class Candidates:
             search.settle(cells, start, hold_normal=True) if gates.sinks(mixture, form) else mixture
         )
 
-    def _final(self, form: Form, trial: Mixture, facts: Evidence, summary: str) -> Form:
+    def _final(
+        self, form: Form, trial: Mixture, facts: Evidence, summary: str, pinned: float | None = None
+    ) -> Form:
         """A candidate that has passed now learns from the held-out records too."""
         mixture = field.refine(facts.everything, trial, steps=4)
         if gates.sinks(mixture, form):
             mixture = field.refine(facts.everything, trial, steps=4, hold_normal=True)
+        if pinned is not None:
+            cap = Cap(pinned, field.CAP_NOISE * mixture.scale)
+            mixture = replace(mixture, components=(*mixture.components[:-1], cap))
         labels = labels_for(mixture, status="unreviewed", evidence=summary, before=form)
         renewed = replace(
             form, mixture=mixture, labels=labels, training=facts.training, recipe="field"
@@ -147,6 +157,22 @@ class Candidates:
     def _require_not_rejected(self, form: Form, level: float, tolerance: float) -> None:
         if any(abs(level - other) < tolerance * form.rated_kw for other in form.rejected_kw):
             raise Unneeded(f"{level:,.0f} kW was rejected")
+
+
+def _supported(cells: Histogram, form: Form) -> Mixture:
+    """The mixture without any unreviewed cap whose records have since been ruled out."""
+    mixture = form.mixture
+    short, width = mixture.normal.at(cells.x).z(cells.y) < -3, STEADY * mixture.scale
+
+    def stays(part: Component, label: Label) -> bool:
+        doubtful = isinstance(part, Cap) and label.status == "unreviewed"
+        return (
+            not doubtful
+            or cells.count[short & (np.abs(cells.y - part.level) < width)].sum() >= MIN_RECORDS / 2
+        )
+
+    pairs = enumerate(zip(mixture.components, form.labels, strict=True))
+    return mixture.keeping([k for k, pair in pairs if stays(*pair)])
 
 
 def _widened(mixture: Mixture, level: float) -> Mixture | None:

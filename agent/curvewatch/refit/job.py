@@ -54,7 +54,7 @@ def _attempt(candidates: Candidates, form: Form | None, request: Request) -> Res
         return Result("failed", f"{type(error).__name__}: {error}")
     before = form.names if form else ()
     changes = [f"added {name}" for name in candidate.names[2:] if name not in before]
-    changes += [f"replaced {name}" for name in before if name not in candidate.names]
+    changes += [f"dropped {name}" for name in before if name not in candidate.names]
     what = "refitted" if form else "first form, learnt from the feed"
     return Result("promoted", ", ".join([f"{what} ({request.trigger})", *changes]), candidate)
 

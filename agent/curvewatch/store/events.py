@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from msgspec.structs import astuple
 
-from curvewatch.records import Event, Span
+from curvewatch.records import DAY, Event, Span
 from curvewatch.store.database import FarmTable
 
 _COLUMNS = 'id, "group", turbine, kind, start, "end", level_kw, lost_kwh, detail, open, raised'
@@ -31,9 +31,10 @@ class Events(FarmTable):
         return self._select(clause, span.start, span.end, span.turbine)
 
     def underperforming(self) -> list[Span]:
-        """A slow loss is noticed days after its start, so its first records look learnable."""
+        """A slow loss is noticed days after its start, and its first days are hard to place."""
         return [
-            Span(e.start, e.end, e.turbine) for e in self._select("AND kind = 'underperforming'")
+            Span(e.start - 3 * DAY, e.end, e.turbine)
+            for e in self._select("AND kind = 'underperforming'")
         ]
 
     def _select(self, clause: str, *arguments: object) -> Iterator[Event]:

@@ -3,6 +3,7 @@
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,8 +54,7 @@ class History(FarmTable):
             "WHERE farm = ? AND time >= ? AND time < ? AND learnable ORDER BY time",
             (self._farm, start, end),
         )
-        while rows := cursor.fetchmany(_CHUNK):
-            chunk = np.array(rows, dtype="i8, O, f8, f8, i8")
+        while (chunk := np.fromiter(islice(cursor, _CHUNK), "i8, O, f8, f8, i8")).size:
             wind = chunk["f2"] * factors[chunk["f4"]]
             yield Sample(chunk["f0"].copy(), chunk["f1"], wind, chunk["f3"].copy())
 

@@ -24,7 +24,10 @@ def leave_out(frame: pl.DataFrame, bad: pl.Expr, reason: str, account: Account) 
     if not mask.any():
         return frame
     first = frame.filter(mask).select("source", "line").head(3).rows()
-    places = [f"{source} " * (source != first[0][0] or not i) + f"line {line}" for i, (source, line) in enumerate(first)]
+    places = [
+        f"{source} " * (source != first[0][0] or not i) + f"line {line}"
+        for i, (source, line) in enumerate(first)
+    ]
     account.skip(reason, int(mask.sum()), places)
     return frame.filter(~mask)
 
@@ -186,8 +189,10 @@ class Rows:
             s: c.meaning.unit or numbers.unit_suffix(self._text(c)) for s, c in columns.items()
         }
         for signal in MEASURES:
-            if len({find_unit(signal, g[signal].meaning.unit) for g in groups if signal in g}) > 1:
+            named = {find_unit(signal, g[signal].meaning.unit) for g in groups if signal in g}
+            if len(named := named - {None}) > 1:
                 raise InputError(f"the turbines' {signal} columns name different units; use one")
+            stated |= {signal: unit.name for unit in named if unit}
         units: dict[Signal, Unit] = {}
         wind, power = values["wind_speed"], values["power"]
         units["wind_speed"] = (

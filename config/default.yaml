@@ -1,0 +1,1 @@
+../agent/curvewatch/config/default.yaml

@@ -1,0 +1,213 @@
+"""What is learnt from simulated records, and what must never be."""
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from curvewatch.config.schema import Farm, Period, Refit
+from curvewatch.records import DAY, HOUR, InputError, iso
+from curvewatch.refit import gates, review
+from curvewatch.refit.first import Options, fit_form, mean_output
+from tests.support import farm
+from tests.support.farm import START, Replay, breeze, run, timeline
+from tests.support.offline import Offline
+from tests.support.servers import total
+
+CAPPED = timeline(run(breeze(40), cap=700))
+
+
+def learning(records, **keys):
+    return Replay(records, **{"refit": Refit(), **keys})
+
+
+def later(days, **keys):
+    return farm.history(days, start=START, seed=9, **keys)
+
+
+def test_a_cap_that_persists_is_learnt_unreviewed_and_its_event_carries_on():
+    replay = learning(CAPPED)
+    assert [(p["name"], p["kind"]) for p in replay.promotions] == [("cap-700kw", "capped")]
+    assert replay.form.labels[-1].status == "unreviewed"
+    (event,) = replay.events
+    assert (event.kind, event.detail, event.raised is not None) == ("curtailed", "cap-700kw", True)
+    assert replay.buffer == []
+
+
+@pytest.mark.parametrize(
+    "records",
+    [
+        timeline(*(run(breeze(9)) + run([11], power=700.0) for _ in range(3))),
+        timeline(run(breeze(200), power=np.random.default_rng(0).uniform(500, 900, 200))),
+        timeline(run(breeze(60, 11, 0.3), cap=700)),
+        timeline(run(breeze(12), cap=700)),
+    ],
+    ids=["three lone outliers", "a band of scatter", "the wind never moves", "too short"],
+)
+def test_no_plateau_gives_no_request(records):
+    assert learning(records).store.refits.counts() == {}
+
+
+def test_two_clusters_in_one_batch_give_two_components(tmp_path):
+    other = timeline(run(breeze(40), cap=1000, turbine="T02"))
+    agent = Offline(tmp_path).feed(sorted(CAPPED + other, key=lambda r: r.time))
+    assert agent.restart().farm.buffered == 80
+    assert agent.refit() == [("cluster", "promoted")] * 2
+    assert sorted(agent.names[2:]) == ["cap-1000kw", "cap-700kw"]
+
+
+@pytest.mark.parametrize("hold", [3, 6, 24])
+def test_a_moving_set_point_is_one_event_and_k_does_not_creep(hold):
+    levels = np.repeat(np.random.default_rng(hold).uniform(400, 1300, 1000), hold)[:1000]
+    records = [
+        r for t in ("T01", "T02", "T03") for r in timeline(run(breeze(1000), cap=levels, turbine=t))
+    ]
+    replay = learning(records)
+    assert len(replay.promotions) <= 1  # Nothing can show that the first level will move.
+    assert len({event.group for event in replay.events if event.level_kw}) == 1
+
+
+def test_k_has_a_limit():
+    replay = learning(CAPPED, refit=Refit(max_components=2))
+    assert replay.store.refits.counts() == {("cluster", "refused"): 1}
+
+
+def test_wind_beyond_the_form_asks_for_a_refit_and_never_for_a_component():
+    light = fit_form(farm.table(r for r in farm.history() if r.wind_speed < 9), Options())
+    assert not light.levelled
+    replay = learning(later(8), with_form=light)
+    assert replay.promotions == []
+    assert replay.store.refits.counts()["range", "promoted"] >= 1
+    assert replay.form.rated_kw == pytest.approx(farm.RATED, rel=0.02)
+    assert "suspect" not in replay.alerts
+
+
+def test_a_failed_factorisation_leaves_the_form_and_is_not_retried_in_a_loop(monkeypatch, caplog):
+    def fail(matrix):
+        raise np.linalg.LinAlgError("Matrix is not positive definite")
+
+    farm.form()
+    monkeypatch.setattr(np.linalg, "cholesky", fail)
+    replay = learning(timeline(run(breeze(2 * 144), cap=700)))
+    assert replay.form.names == ("normal", "stopped")
+    assert replay.store.refits.counts() == {("cluster", "failed"): 3}  # At 3, 9 and 33 hours.
+    assert "the form stays" in caplog.text
+
+
+def test_a_candidate_that_does_worse_on_held_out_days_is_refused():
+    cells = farm.form().training[0].cells
+    with pytest.raises(gates.Refused, match="worse on held-out"):
+        gates.require_no_worse(
+            cells, farm.form().mixture.keeping([0]), farm.form().mixture, gates.TIE
+        )
+
+
+def test_a_noise_mode_becomes_one_free_component():
+    records = [replace(r, power=0.8 * r.power) if r.time % DAY < 8 * HOUR else r for r in later(30)]
+    parts = learning(records).form.components()[2:]
+    assert [part["kind"] for part in parts] == ["free"]
+    assert parts[0]["level_kw"] == pytest.approx(0.8 * farm.RATED, rel=0.02)
+
+
+def test_a_slow_loss_is_raised_and_never_learnt():
+    records = [replace(r, power=0.9 * r.power) if r.turbine == "T02" else r for r in later(45)]
+    replay = learning(records)
+    (event,) = (event for event in replay.events if event.kind == "underperforming")
+    assert event.turbine == "T02"
+    assert event.raised < START + 14 * DAY
+    assert replay.form.names == ("normal", "stopped")
+    assert mean_output(replay.form.mixture) == pytest.approx(
+        mean_output(farm.form().mixture), rel=0.005
+    )
+    losing = [row for row in replay.rows if row.cause == "underperforming"]
+    assert sum(row.lost_kwh for row in losing) == pytest.approx(
+        sum(row.power for row in losing) / 54, rel=0.15
+    )
+
+
+def test_a_shift_of_the_whole_farm_is_no_turbines_fault_and_is_not_absorbed():
+    replay = learning([replace(r, wind_speed=1.05 * r.wind_speed) for r in later(130)])
+    assert "underperforming" not in replay.alerts
+    assert replay.store.refits.counts()["schedule", "promoted"] >= 3
+    assert mean_output(replay.form.mixture) > 0.975 * mean_output(farm.form().mixture)
+
+
+def test_an_excluded_period_is_never_trained_on():
+    period = Period(start=iso(START - 40 * DAY), end=iso(START + DAY), turbine="T01")
+    own = Farm(name="north", topic="north", exclude=(period,))
+    assert learning(CAPPED, farm=own).promotions == []
+    history = farm.table(farm.capped(r, 700) if r.turbine == "T01" else r for r in farm.history())
+    assert [len(fit_form(history, options).names) for options in (Options(), Options.of(own))] == [
+        3,
+        2,
+    ]
+
+
+def test_fit_learns_no_component_from_a_set_point():
+    records = [
+        replace(farm.capped(r, 700), setpoint=700.0) if r.turbine == "T01" else r
+        for r in farm.history()
+    ]
+    assert fit_form(farm.table(records), Options()).names == ("normal", "stopped")
+
+
+def test_a_window_in_which_no_turbine_produces_is_a_clear_error():
+    with pytest.raises(InputError, match="zero or less"):
+        fit_form(farm.table(replace(r, power=-2.0) for r in farm.history(5)), Options())
+
+
+def test_a_paper_form_can_grow_too():
+    paper = fit_form(farm.table(farm.history()), Options(recipe="paper", components=2))
+    assert learning(CAPPED, with_form=paper).form.names[-1] == "cap-700kw"
+
+
+def test_with_no_form_it_stores_says_what_it_needs_fits_and_scores_what_it_stored(tmp_path):
+    agent, records = Offline(tmp_path, form=None), later(10)
+    light = [r for r in records if r.wind_speed < 9]
+    agent.feed(light[:100])
+    assert "1,900 more records" in agent.farm.needs[0]
+    assert "rated power" in agent.feed(light).farm.needs[-1]
+    assert agent.refit() == []
+    assert agent.restart().feed(records).refit() == [("cold_start", "promoted")]
+    assert [row.form_version for row in agent.rows] == [1] * len(records)
+    assert agent.farm.reference.rated == pytest.approx(farm.RATED, rel=0.01)
+    assert agent.feed(records).farm.counts["records", "accepted"] == len(records) - len(light)
+
+
+@pytest.fixture
+def grown(tmp_path):
+    agent = Offline(tmp_path).feed(CAPPED)
+    agent.refit()
+    assert total(agent.exposition(), "turbine_alert", kind="curtailed") == 1
+    return agent
+
+
+def test_approving_ends_the_alert_but_not_the_loss(grown):
+    review.approve(grown.store, "cap-700kw")
+    assert total(grown.wait().exposition(), "turbine_alert") == 0
+    grown.feed(timeline(run(breeze(3), cap=700), start=START + 7 * HOUR))
+    assert grown.rows[-1].cause == "curtailed"
+
+
+def test_a_name_and_its_status_last_through_refits(grown):
+    review.rename(grown.store, "cap-700kw", "grid-limit")
+    grown.wait().feed(farm.history(32, start=START + DAY, seed=4))
+    assert ("schedule", "promoted") in grown.refit()
+    assert [(label.name, label.status) for label in grown.farm.reference.form.labels[2:]] == [
+        ("grid-limit", "unreviewed")
+    ]
+
+
+def test_a_rejected_level_is_not_learnt_again(grown):
+    review.reject(grown.store, "cap-700kw")
+    grown.wait().feed(timeline(run(breeze(400), cap=700), start=START + DAY))
+    assert grown.refit() == []
+    assert grown.rows[-1].state == "novel"
+
+
+def test_rolling_back_survives_a_restart_but_a_changed_file_wins(grown):
+    assert review.roll_back(grown.store, None) == 1
+    assert grown.restart().names == ("normal", "stopped")
+    review.roll_back(grown.store, 2)
+    assert grown.restart().names[-1] == "cap-700kw"
+    (grown.path.parent / "form.json").write_bytes(farm.form(cap=900).to_json())
+    assert (grown.restart().farm.reference.version, grown.names[-1]) == (3, "cap-900kw")

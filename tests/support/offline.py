@@ -1,0 +1,108 @@
+"""The agent's pipeline with no broker: messages are handed to it."""
+
+from collections import Counter
+from pathlib import Path
+
+import yaml
+from prometheus_client import CollectorRegistry, generate_latest
+
+from curvewatch.config.load import load_config
+from curvewatch.feeds.mqtt import Delivery
+from curvewatch.feeds.replay import payload_of
+from curvewatch.records import parse_time
+from curvewatch.refit import job
+from curvewatch.runtime.pipeline import Pipeline
+from curvewatch.serve.metrics import StatusCollector
+from curvewatch.serve.status import FarmStatus, Status
+from curvewatch.store.database import Database
+from curvewatch.store.farm import FarmStore
+from curvewatch.store.rejects import all_rejects
+from tests.support import farm
+
+NOW = parse_time("2024-01-01")
+
+
+def write_config(folder, form=True, farms=None, **sections):
+    """A config with the simulated form. Keys that are no section go to the farm."""
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    top = ("mqtt", "http", "refit", "limits", "publish", "log", "retention_days")
+    own = {key: sections.pop(key) for key in list(sections) if key not in top}
+    if form:
+        (folder / "form.json").write_bytes((farm.form() if form is True else form).to_json())
+        own["form"] = "form.json"
+    farms = [
+        {"name": name, "topic": f"wind/{name}/{{turbine}}", **own} for name in farms or ["north"]
+    ]
+    (folder / "config.yaml").write_text(yaml.safe_dump({"farms": farms, **sections}))
+    return folder / "config.yaml"
+
+
+class Offline:
+    def __init__(self, folder, **settings):
+        self.path = write_config(folder, **settings)
+        self.now = NOW
+        self.restart()
+
+    def restart(self):
+        self.config = config = load_config(self.path)
+        folder = Path(config.state_dir)
+        folder.mkdir(exist_ok=True)
+        self.database = Database(folder)
+        self.store = FarmStore(self.database, "north")
+        self.status = Status(folder, {own.name: FarmStatus(own.name) for own in config.farms})
+        self.pipeline = Pipeline(
+            config, config.farms, self.database, self.status, lambda _: None, self.now
+        )
+        self.farm = self.status.farms["north"]
+        return self
+
+    def send(self, *payloads, topic="wind/north/T01", retained=False):
+        return self.deliver([(topic, payload) for payload in payloads], retained)
+
+    def deliver(self, messages, retained=False):
+        encoded = [(topic, p.encode() if isinstance(p, str) else p) for topic, p in messages]
+        self.pipeline.process([Delivery(*message, retained, 1, 1) for message in encoded], self.now)
+        return self
+
+    def feed(self, records):
+        return self.send(*map(payload_of, records))
+
+    def wait(self, seconds=0):
+        self.now += seconds
+        self.pipeline.keep_house(self.now, ticking=True, quiet=True, own_writes=True)
+        return self
+
+    def refit(self):
+        """Settle every waiting request. Returns the outcomes."""
+        outcomes = []
+        while number := self.store.refits.next():
+            job.run_request(self.store, self.config.farms[0], self.config.refit, number)
+            outcomes.append(self.store.refits.result(number)[:2])
+        self.wait()
+        return outcomes
+
+    @property
+    def records(self):
+        return [record for chunk in self.store.records.plain() for record in chunk]
+
+    @property
+    def rows(self):
+        return [row for chunk in self.store.records.judged() for row in chunk]
+
+    @property
+    def rejects(self):
+        return [reject for _, _, reject in all_rejects(self.database)]
+
+    @property
+    def reasons(self):
+        return Counter(reject.reason for reject in self.rejects)
+
+    @property
+    def names(self):
+        return self.farm.reference.form.names
+
+    def exposition(self):
+        registry = CollectorRegistry()
+        registry.register(StatusCollector(self.status))
+        return generate_latest(registry).decode()
