@@ -38,7 +38,7 @@ class SplitNormal(NamedTuple):
     def survival(self, y: Floats) -> Floats:
         z, below = self.z(y), self.lower / (self.lower + self.upper)
         tail = 2 * ndtr(-np.abs(z))
-        return np.where(z < 0, 1 - below * tail, (1 - below) * tail)
+        return np.asarray(np.where(z < 0, 1 - below * tail, (1 - below) * tail))
 
     def quantile(self, q: Floats | float) -> Floats:
         below = self.lower / (self.lower + self.upper)

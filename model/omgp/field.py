@@ -4,18 +4,18 @@ It departs from the paper where real records call for it: skewed noise that is f
 rest, caps that share the normal curve, a background for outliers, and learnt weights.
 """
 
+from collections.abc import Collection
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from omgp import noise
 from omgp.arrays import Floats, weighted_quantile
-from omgp.components import LOG_ROOT_TWO_PI, Cap, Component, Curve, SplitNormal
+from omgp.components import LOG_ROOT_TWO_PI, Cap, Component, Curve, Kind, SplitNormal
 from omgp.envelope import first_guess
 from omgp.histogram import Histogram
 from omgp.kernels import Constant, SquaredExponential
-from omgp.means import SoftClip, Zero
+from omgp.means import Zero
 from omgp.mixture import NOVEL_DISTANCE, SUPPORT, Mixture
 from omgp.noise import MIN_NOISE
 from omgp.process import Observations, Process, Units
@@ -59,9 +59,17 @@ def ramp_width(mixture: Mixture) -> float:
 
 
 def refine(
-    cells: Histogram, mixture: Mixture, *, steps: int, tune: bool = False, hold_normal: bool = False
+    cells: Histogram,
+    mixture: Mixture,
+    *,
+    steps: int,
+    tune: bool = False,
+    hold: Collection[Kind] = (),
 ) -> Mixture:
-    """Run EM steps. With `tune`, the first also sets the hyperparameters."""
+    """Run EM steps. With `tune`, the first also sets the hyperparameters.
+
+    Curves of the kinds in `hold` keep their shape.
+    """
     width = ramp_width(mixture)
     for step in range(steps):
         shares = responsibilities(cells, mixture) * cells.count
@@ -71,7 +79,7 @@ def refine(
             if isinstance(part, Cap):
                 components.append(update.cap(part, shares[k] + shares[0] + shares[-1]))
             else:
-                components.append(part if hold_normal and k == 0 else update.curve(part, shares[k]))
+                components.append(part if part.kind in hold else update.curve(part, shares[k]))
         totals = shares.sum(axis=1) / cells.records
         weights = np.maximum(totals[:-1] / totals[:-1].sum(), _MIN_WEIGHT)
         mixture = Mixture(
@@ -79,7 +87,7 @@ def refine(
             weights / weights.sum(),
             float(np.clip(totals[-1], _MIN_WEIGHT / 4, 0.9)),
             mixture.scale,
-            mixture.reach if hold_normal else _reach(cells, shares[0]),
+            mixture.reach if "normal" in hold else _reach(cells, shares[0]),
         )
     return mixture
 
@@ -199,21 +207,3 @@ class _Update:
 
 def _reach(cells: Histogram, share: Floats) -> float:
     return weighted_quantile(cells.x, share, max(1 - _EDGE_RECORDS / share.sum(), 0.5))
-
-
-class Shape(NamedTuple):
-    """The normal curve, scaled in y and moved to higher x."""
-
-    factor: float
-    shift: float
-
-
-def copy_of_normal(mixture: Mixture, shape: Shape) -> Curve:
-    """A free curve to start from."""
-    normal, (factor, shift) = mixture.normal, shape
-    mean = normal.prior.mean
-    assert isinstance(mean, SoftClip)
-    mean = replace(mean, alpha1=mean.alpha1 * factor, alpha3=mean.alpha3 - mean.alpha2 * shift)
-    mode, lower, upper = (factor * table for table in normal.at(normal.x - shift))
-    prior = replace(normal.prior, mean=mean)
-    return replace(normal, kind="free", mode=mode, lower=lower, upper=upper, prior=prior)

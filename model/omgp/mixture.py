@@ -154,6 +154,11 @@ class Mixture:
         weights = np.append(self.weights * (1 - weight), weight)
         return replace(self, components=(*self.components, component), weights=weights)
 
+    def replacing(self, index: int, component: Component) -> Self:
+        components = list(self.components)
+        components[index] = component
+        return replace(self, components=tuple(components))
+
     def keeping(self, indices: Sequence[int]) -> Self:
         """The mixture of these components, in this order."""
         weights = self.weights[list(indices)]

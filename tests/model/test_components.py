@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from omgp import OMGP, Mixture, field
+from omgp import OMGP, Mixture, free
 from omgp.components import Cap
 from omgp.scorer import Scorer
 from omgp.simulate import paper_farm
@@ -20,8 +20,8 @@ KINDS = ["normal", "stopped", "capped", "free"]
 def mixture():
     x, y, _ = paper_farm(4000, seed=0)
     base = OMGP(n_components=2).fit(x, y).mixture_
-    free = field.copy_of_normal(base, field.Shape(0.8, 0.05))
-    mixture = base.adding(Cap(0.46, 0.005), 0.2).adding(free, 0.1)
+    curve = free.copy_of_normal(base, free.Shape(0.8, 0.05))
+    mixture = base.adding(Cap(0.46, 0.005), 0.2).adding(curve, 0.1)
     assert [part.kind for part in mixture.components] == KINDS
     return mixture
 

@@ -33,7 +33,7 @@ def program(name):
     return found or pytest.skip(f"{name} is not installed")
 
 
-def wait_for(condition, timeout=90):
+def wait_for(condition, timeout=90, pause=0.05):
     """The timeout only guards against a hang. It measures nothing."""
     deadline = time.monotonic() + timeout
     while True:
@@ -41,7 +41,7 @@ def wait_for(condition, timeout=90):
             if result := condition():
                 return result
         assert time.monotonic() < deadline, "the condition never held"
-        time.sleep(0.05)
+        time.sleep(pause)
 
 
 def cli(*arguments, status=0):

@@ -7,7 +7,7 @@ from curvewatch.monitor.reference import Reference
 from curvewatch.monitor.states import STEADY, STILL, Track
 from curvewatch.monitor.verdict import Verdict
 from curvewatch.records import DAY, HOUR, Event, EventKind
-from omgp.search import CAP_SPACING
+from omgp.lines import CAP_SPACING
 
 _KINDS: dict[str | None, EventKind] = {
     "storm": "storm",

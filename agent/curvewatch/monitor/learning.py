@@ -79,7 +79,7 @@ class Learning:
             self.changed = True
 
     def found_slow_loss(self, time: int) -> None:
-        """In strong wind a loss first looks like a cap. A refit without its records retracts that."""
+        """In strong wind a loss first looks like a cap. A refit without its days retracts it."""
         if self._reference.unreviewed:
             self.requests.append(Request("schedule", time))
 

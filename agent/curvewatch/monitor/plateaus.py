@@ -10,7 +10,7 @@ from curvewatch.monitor.requests import Asked, Point, Request
 from curvewatch.monitor.states import STEADY
 from curvewatch.records import DAY, HOUR
 from omgp.arrays import Floats, Ints
-from omgp.search import CAP_SPACING
+from omgp.lines import CAP_SPACING
 
 if TYPE_CHECKING:
     from river.cluster import DBSTREAM

@@ -7,8 +7,8 @@ import numpy as np
 from curvewatch.monitor.form import Form
 from curvewatch.monitor.sensors import POWER_RANGE
 from omgp.components import Cap, Curve
+from omgp.lines import CAP_SPACING
 from omgp.scorer import Scorer
-from omgp.search import CAP_SPACING
 
 _ROOT_TWO_OVER_PI = sqrt(2 / pi)
 

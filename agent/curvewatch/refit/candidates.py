@@ -5,22 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from curvewatch.config.schema import Farm, Refit
-from curvewatch.monitor.form import WIND_STEP, Floor, Form, Label
-from curvewatch.monitor.plateaus import MIN_RECORDS
+from curvewatch.monitor.form import WIND_STEP, Floor, Form
 from curvewatch.monitor.requests import Request
-from curvewatch.monitor.states import STEADY
 from curvewatch.records import TEN_MINUTES, Span, iso
-from curvewatch.refit import evidence, gates
+from curvewatch.refit import evidence, gates, starts
 from curvewatch.refit.evidence import Evidence
 from curvewatch.refit.first import Options, fit_form, mean_output, rated_of
 from curvewatch.refit.gates import Refused
 from curvewatch.refit.naming import labels_for
 from curvewatch.store.farm import FarmStore
 from curvewatch.table import Table
-from omgp import field, search
-from omgp.arrays import weighted_quantile
-from omgp.components import Cap, Component
+from omgp import field, free, search
+from omgp.components import Cap
 from omgp.histogram import Histogram
+from omgp.lines import CAP_SPACING
 from omgp.mixture import Mixture
 
 _MIN_CAP_GAIN = 2.0
@@ -59,10 +57,10 @@ class Candidates:
     def _renewed(self, form: Form) -> Form:
         """The same components, on all that is known now."""
         facts = evidence.gather(self._store, self._farm, form)
-        start = _supported(facts.everything, form)
+        start = starts.without_unsupported(facts.everything, form)
         if not facts.new_records and len(start.components) == len(form.names):
             raise Unneeded("there are no new records to learn from")
-        start = start if form.levelled else _with_new_top(facts.everything, start)
+        start = start if form.levelled else starts.with_normal_top(facts.everything, start)
         trial = self._settled(facts.seed, start, form)
         gates.require_no_worse(facts.held_out, trial, form.mixture, gates.TIE)
         renewed = self._final(form, trial, facts, "")
@@ -78,16 +76,19 @@ class Candidates:
         wind, power = np.array([(point.wind, point.power) for point in points]).T
         if mixture.score(wind, power).novel.mean() < 0.5:
             raise Unneeded(f"the form already explains {level:,.0f} kW")
-        self._require_not_rejected(form, level, search.CAP_SPACING)
-        gates.require_knee(self._store, form, points, level)
+        self._require_not_rejected(form, level, CAP_SPACING)
+        episode = evidence.around(self._store, points)
         times = np.array([point.time for point in points])
         later = times > np.quantile(times, 2 / 3)
         withheld = Span(int(times[later].min(initial=request.time)), request.time + 1)
         facts = evidence.gather(self._store, self._farm, form, [withheld])
         seed_level = float(np.median(power[~later]))
-        start = _widened(mixture, seed_level)
+        start = starts.with_wider_cap(mixture, seed_level)
+        if start is None and (k := gates.free_curve_in(episode, form, level)) is not None:
+            start = starts.with_free_top(facts.everything, mixture, k, seed_level)
         is_new = start is None
         if start is None:
+            gates.require_knee(episode, form, level)
             self._require_room(mixture)
             start = search.with_cap(facts.seed, mixture, seed_level)
         trial = self._settled(facts.seed, start, form)
@@ -108,14 +109,14 @@ class Candidates:
         dips, seed, held_out = evidence.during(self._store, self._farm, form, request.spans)
         if not dips.records or not held_out.records:
             raise Refused("the dips lie in records that are not to be learnt")
-        shape = search.closest_shape(dips.x, dips.y, form.mixture, dips.count)
-        trial = search.with_free(seed, form.mixture, shape)
+        shape = free.closest_shape(dips.x, dips.y, form.mixture, dips.count)
+        trial = free.with_free(seed, form.mixture, shape, tethered=True)
         if trial is None:
             raise Refused("the dips do not form a curve of their own")
-        self._require_not_rejected(form, trial.components[-1].level, 3 * search.CAP_SPACING)
+        self._require_not_rejected(form, trial.components[-1].level, 3 * CAP_SPACING)
         self._require_room(trial.keeping(range(len(trial.components) - 1)))
         # Against a normal curve that was refitted to the same days, so the season wins nothing.
-        won = gates.gain(held_out, trial, search.settle(seed, form.mixture))
+        won = gates.gain(held_out, trial, search.settle(seed, form.mixture, hold=["free"]))
         if won < _MIN_SHAPE_GAIN:
             raise Refused(f"a second curve gained only {won:.3f} nats per held-out record")
         first, last = request.spans[0].start, request.spans[-1].end
@@ -125,25 +126,28 @@ class Candidates:
             f"gains {won:.2f} nats per held-out record"
         )
         facts = evidence.gather(self._store, self._farm, form)
-        start = replace(trial, components=(form.mixture.normal, *trial.components[1:]))
+        start = trial.replacing(0, form.mixture.normal)
         return self._final(form, self._settled(facts.everything, start, form), facts, summary)
 
     def _settled(self, cells: Histogram, start: Mixture, form: Form) -> Mixture:
-        mixture = search.settle(cells, start)
+        """A free curve keeps the shape that it had on its own days. Diluted by all the others,
+        it would climb into the normal curve's scatter."""
+        mixture = search.settle(cells, start, hold=["free"])
         return (
-            search.settle(cells, start, hold_normal=True) if gates.sinks(mixture, form) else mixture
+            search.settle(cells, start, hold=["free", "normal"])
+            if gates.sinks(mixture, form)
+            else mixture
         )
 
     def _final(
         self, form: Form, trial: Mixture, facts: Evidence, summary: str, pinned: float | None = None
     ) -> Form:
         """A candidate that has passed now learns from the held-out records too."""
-        mixture = field.refine(facts.everything, trial, steps=4)
+        mixture = field.refine(facts.everything, trial, steps=4, hold=["free"])
         if gates.sinks(mixture, form):
-            mixture = field.refine(facts.everything, trial, steps=4, hold_normal=True)
+            mixture = field.refine(facts.everything, trial, steps=4, hold=["free", "normal"])
         if pinned is not None:
-            cap = Cap(pinned, field.CAP_NOISE * mixture.scale)
-            mixture = replace(mixture, components=(*mixture.components[:-1], cap))
+            mixture = mixture.replacing(-1, Cap(pinned, field.CAP_NOISE * mixture.scale))
         labels = labels_for(mixture, status="unreviewed", evidence=summary, before=form)
         renewed = replace(
             form, mixture=mixture, labels=labels, training=facts.training, recipe="field"
@@ -157,38 +161,3 @@ class Candidates:
     def _require_not_rejected(self, form: Form, level: float, tolerance: float) -> None:
         if any(abs(level - other) < tolerance * form.rated_kw for other in form.rejected_kw):
             raise Unneeded(f"{level:,.0f} kW was rejected")
-
-
-def _supported(cells: Histogram, form: Form) -> Mixture:
-    """The mixture without any unreviewed cap whose records have since been ruled out."""
-    mixture = form.mixture
-    short, width = mixture.normal.at(cells.x).z(cells.y) < -3, STEADY * mixture.scale
-
-    def stays(part: Component, label: Label) -> bool:
-        doubtful = isinstance(part, Cap) and label.status == "unreviewed"
-        return (
-            not doubtful
-            or cells.count[short & (np.abs(cells.y - part.level) < width)].sum() >= MIN_RECORDS / 2
-        )
-
-    pairs = enumerate(zip(mixture.components, form.labels, strict=True))
-    return mixture.keeping([k for k, pair in pairs if stays(*pair)])
-
-
-def _widened(mixture: Mixture, level: float) -> Mixture | None:
-    """If a cap sits at about this level, the mixture with that cap stretched to reach it."""
-    for k, part in enumerate(mixture.components):
-        if isinstance(part, Cap) and abs(part.level - level) < search.CAP_SPACING * mixture.scale:
-            wide = Cap(part.level, max(part.sd, abs(part.level - level)))
-            return replace(
-                mixture, components=(*mixture.components[:k], wide, *mixture.components[k + 1 :])
-            )
-    return None
-
-
-def _with_new_top(cells: Histogram, mixture: Mixture) -> Mixture:
-    """A form that never saw rated wind has the wrong scale, so its normal curve starts afresh."""
-    windy = cells.select(cells.x >= weighted_quantile(cells.x, cells.count, 0.98))
-    scale = max(weighted_quantile(windy.y, windy.count, 0.95), mixture.scale)
-    fresh = search.fit(cells, scale, components=2)
-    return replace(mixture, components=(fresh.normal, *mixture.components[1:]), scale=scale)

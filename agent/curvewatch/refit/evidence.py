@@ -7,8 +7,10 @@ import numpy as np
 
 from curvewatch.config.schema import Farm
 from curvewatch.monitor.form import WIND_STEP, Form, Training
-from curvewatch.records import DAY, Span
+from curvewatch.monitor.requests import Point
+from curvewatch.records import DAY, HOUR, Span
 from curvewatch.store.farm import FarmStore
+from curvewatch.store.records import Judged
 from omgp.histogram import Histogram
 from omgp.recipes import Y_STEP
 
@@ -79,6 +81,17 @@ def during(store: FarmStore, farm: Farm, form: Form, dips: Sequence[Span]) -> tu
         for total, keep in zip(sums, (sample.within(dips), ~held, held), strict=True):
             total.add(sample.cells(np.asarray(usable & keep), step))
     return tuple(total.total() for total in sums)
+
+
+def around(store: FarmStore, points: Sequence[Point]) -> list[Judged]:
+    """The records of each turbine's run of these points, and an hour to either side."""
+    spans: list[Span] = []
+    for point in sorted(points, key=lambda point: (point.turbine, point.time)):
+        start = point.time - HOUR
+        if spans and spans[-1].turbine == point.turbine and start <= spans[-1].end + HOUR:
+            start = spans.pop().start
+        spans.append(Span(start, point.time + HOUR, point.turbine))
+    return [row for span in spans for rows in store.records.judged(span) for row in rows]
 
 
 class _Sum:

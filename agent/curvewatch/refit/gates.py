@@ -5,10 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from curvewatch.monitor.form import Form
-from curvewatch.monitor.requests import Point
-from curvewatch.records import HOUR, Span
 from curvewatch.refit.first import mean_output
-from curvewatch.store.farm import FarmStore
+from curvewatch.store.records import Judged
 from omgp import field
 from omgp.histogram import Histogram
 from omgp.mixture import Mixture
@@ -16,6 +14,7 @@ from omgp.mixture import Mixture
 TIE = 0.01
 """Nats per record. Within this, the candidate wins because it has seen more."""
 _MIN_HELD_OUT = 100
+_NEAR_TOP = 0.06
 _MIN_TELLING_RECORDS = 6
 
 
@@ -43,15 +42,22 @@ def sinks(candidate: Mixture, form: Form) -> bool:
     )
 
 
-def require_knee(store: FarmStore, form: Form, points: Sequence[Point], level: float) -> None:
+def free_curve_in(episode: Sequence[Judged], form: Form, level: float) -> int | None:
+    """The free curve that a cluster may be the top of: it is near, or the turbines were on it."""
+    wind, power = np.array([(r.form_wind, r.power) for r in episode]).reshape(-1, 2).T
+    scores = form.mixture.score(wind, power)
+    counts = np.bincount(scores.component[~scores.novel], minlength=len(form.names))
+    free = [k for k, part in enumerate(form.mixture.components) if part.kind == "free"]
+    for k in free:
+        if abs(form.mixture.components[k].level - level) < _NEAR_TOP * form.rated_kw:
+            return k
+    best = max(free, key=lambda k: counts[k], default=None)
+    return best if best and 3 * counts[best] > counts.sum() else None
+
+
+def require_knee(episode: Sequence[Judged], form: Form, level: float) -> None:
     """A scaled curve has a flat top too. Its part-load records tell it from a cap."""
-    rows = [
-        (row.expected_kw, row.power)
-        for span in _episodes(points)
-        for chunk in store.records.judged(span)
-        for row in chunk
-        if row.state in ("normal", "novel")
-    ]
+    rows = [(row.expected_kw, row.power) for row in episode if row.state in ("normal", "novel")]
     expected, power = np.array(rows).reshape(-1, 2).T
     as_cap, as_scaled = np.minimum(expected, level), expected * level / form.rated_kw
     telling = as_cap - as_scaled > 0.04 * form.rated_kw
@@ -59,13 +65,3 @@ def require_knee(store: FarmStore, form: Form, points: Sequence[Point], level: f
         cap, scaled = (np.median(np.abs(power - guess)[telling]) for guess in (as_cap, as_scaled))
         if scaled < 0.5 * cap:
             raise Refused("the power is low at part load too, so this is a scaled curve and no cap")
-
-
-def _episodes(points: Sequence[Point]) -> list[Span]:
-    spans: list[Span] = []
-    for point in sorted(points, key=lambda point: (point.turbine, point.time)):
-        start = point.time - HOUR
-        if spans and spans[-1].turbine == point.turbine and start <= spans[-1].end + HOUR:
-            start = spans.pop().start
-        spans.append(Span(start, point.time + HOUR, point.turbine))
-    return spans

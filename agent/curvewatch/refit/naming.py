@@ -32,6 +32,5 @@ def labels_for(
 
 
 def _same(part: Component, other: Component, scale: float) -> bool:
-    tolerance = _SAME_LEVEL * scale * (3 if part.kind == "free" else 1)
-    near = part.kind in ("normal", "stopped") or abs(part.level - other.level) < tolerance
+    near = part.kind != "capped" or abs(part.level - other.level) < _SAME_LEVEL * scale
     return part.kind == other.kind and near

@@ -192,7 +192,8 @@ class Rows:
             named = {find_unit(signal, g[signal].meaning.unit) for g in groups if signal in g}
             if len(named := named - {None}) > 1:
                 raise InputError(f"the turbines' {signal} columns name different units; use one")
-            stated |= {signal: unit.name for unit in named if unit}
+            if agreed := next(iter(named), None):
+                stated[signal] = agreed.name
         units: dict[Signal, Unit] = {}
         wind, power = values["wind_speed"], values["power"]
         units["wind_speed"] = (

@@ -1,0 +1,184 @@
+# Which turbine events alert, and after how long, is the agent's policy and is not repeated here.
+# Alerts with the same farm and `cause` share one notification. See docs/runbook.md.
+groups:
+  - name: curvewatch-thresholds
+    rules:
+      - record: curvewatch:feed_silent_seconds:threshold
+        expr: vector(1800)
+      - record: curvewatch:rejected_share:threshold
+        expr: vector(0.1)
+      - record: curvewatch:busy_share:threshold
+        expr: vector(0.8)
+      - record: curvewatch:failed_refits_per_day:threshold
+        expr: vector(2)
+      - record: curvewatch:refit_lateness:threshold
+        expr: vector(1.5)
+
+  - name: curvewatch-turbines
+    rules:
+      - alert: CurvewatchTurbineCurtailed
+        expr: curvewatch_turbine_alert_level_watts{kind="curtailed"} / 1000
+        for: 1m
+        labels: {severity: warning, subject: turbine, cause: new-behaviour}
+        annotations:
+          summary: A turbine is curtailed at a level that nobody has approved.
+          description: '{{ $labels.turbine }} at {{ $labels.farm }} is held at {{ printf "%.0f" $value }} kW.'
+          runbook: docs/runbook.md#curvewatchturbinecurtailed
+      - alert: CurvewatchTurbineNovel
+        expr: |
+          curvewatch_turbine_alert{kind="novel"}
+            * on (farm, turbine) group_left ()
+            max by (farm, turbine) (curvewatch_turbine_lost_energy_joules_total{cause="novel"}) / 3.6e9
+        for: 1m
+        labels: {severity: warning, subject: turbine, cause: new-behaviour}
+        annotations:
+          summary: A turbine has run for hours as its farm never has.
+          description: '{{ $labels.turbine }} at {{ $labels.farm }} matches no component of the form. This cause has cost it {{ printf "%.1f" $value }} MWh in all.'
+          runbook: docs/runbook.md#curvewatchturbinenovel
+      - alert: CurvewatchTurbineStopped
+        expr: |
+          curvewatch_turbine_alert{kind="stopped"}
+            * on (farm, turbine) group_left ()
+            max by (farm, turbine) (curvewatch_turbine_lost_energy_joules_total{cause="stopped"}) / 3.6e9
+        for: 1m
+        labels: {severity: critical, subject: turbine, cause: stopped}
+        annotations:
+          summary: A turbine has stood still for two hours of good wind.
+          description: '{{ $labels.turbine }} at {{ $labels.farm }} is stopped. This cause has cost it {{ printf "%.1f" $value }} MWh in all.'
+          runbook: docs/runbook.md#curvewatchturbinestopped
+      - alert: CurvewatchTurbineUnderperforming
+        expr: |
+          curvewatch_turbine_alert{kind="underperforming"}
+            * on (farm, turbine) group_left ()
+            max by (farm, turbine) (curvewatch_turbine_lost_energy_joules_total{cause="underperforming"}) / 3.6e9
+        for: 1m
+        labels: {severity: warning, subject: turbine, cause: underperforming}
+        annotations:
+          summary: A turbine has lost output against its neighbours for days.
+          description: '{{ $labels.turbine }} at {{ $labels.farm }} is underperforming. This cause has cost it {{ printf "%.1f" $value }} MWh in all.'
+          runbook: docs/runbook.md#curvewatchturbineunderperforming
+      - alert: CurvewatchTurbineIcing
+        expr: |
+          curvewatch_turbine_alert{kind="icing"}
+            * on (farm, turbine) group_left ()
+            max by (farm, turbine) (curvewatch_turbine_lost_energy_joules_total{cause="icing"}) / 3.6e9
+        for: 1m
+        labels: {severity: warning, subject: turbine, cause: icing}
+        annotations:
+          summary: A turbine is losing output in freezing air.
+          description: '{{ $labels.turbine }} at {{ $labels.farm }} seems iced. This cause has cost it {{ printf "%.1f" $value }} MWh in all.'
+          runbook: docs/runbook.md#curvewatchturbineicing
+      - alert: CurvewatchTurbineSensorSuspect
+        expr: |
+          (time() - curvewatch_turbine_last_record_timestamp_seconds)
+            and on (farm, turbine) curvewatch_turbine_alert{kind="suspect"}
+        for: 1m
+        labels: {severity: warning, subject: turbine, cause: suspect}
+        annotations:
+          summary: A turbine's wind or power signal is faulty.
+          description: '{{ $labels.turbine }} at {{ $labels.farm }} sends suspect values. Its last record is {{ $value | humanizeDuration }} old.'
+          runbook: docs/runbook.md#curvewatchturbinesensorsuspect
+      - alert: CurvewatchTurbineSilent
+        expr: |
+          (time() - curvewatch_turbine_last_record_timestamp_seconds)
+            and on (farm, turbine) curvewatch_turbine_alert{kind="silent"}
+        for: 1m
+        labels: {severity: warning, subject: turbine, cause: silent}
+        annotations:
+          summary: A turbine has stopped sending records.
+          description: '{{ $labels.turbine }} at {{ $labels.farm }} is silent. Its last record is {{ $value | humanizeDuration }} old.'
+          runbook: docs/runbook.md#curvewatchturbinesilent
+
+  - name: curvewatch-form
+    rules:
+      - alert: CurvewatchFormClusterWaiting
+        expr: curvewatch_refits_waiting{trigger="cluster"} > 0
+        for: 1h
+        labels: {severity: warning, subject: form, cause: refits}
+        annotations:
+          summary: A cluster of novel records is waiting for a refit.
+          description: '{{ $labels.farm }} has {{ $value }} cluster(s) that no refit has settled for an hour.'
+          runbook: docs/runbook.md#curvewatchformclusterwaiting
+      - alert: CurvewatchFormComponentUnreviewed
+        expr: curvewatch_form_unreviewed_level_watts / 1000
+        for: 1m
+        labels: {severity: info, subject: form, cause: new-behaviour}
+        annotations:
+          summary: A new component needs a review.
+          description: '{{ $labels.farm }} has learnt {{ $labels.component }} at {{ printf "%.0f" $value }} kW. If it is intended: curvewatch forms approve {{ $labels.component }} --farm {{ $labels.farm }} -c CONFIG'
+          runbook: docs/runbook.md#curvewatchformcomponentunreviewed
+      - alert: CurvewatchFormRefitsFailing
+        expr: |
+          sum without (trigger, outcome) (round(increase(curvewatch_refits_total{outcome=~"failed|timeout"}[1d])))
+            >= scalar(curvewatch:failed_refits_per_day:threshold)
+        for: 5m
+        labels: {severity: warning, subject: form, cause: refits}
+        annotations:
+          summary: Refits are failing.
+          description: '{{ $value }} refits of {{ $labels.farm }} failed or timed out in the last day.'
+          runbook: docs/runbook.md#curvewatchformrefitsfailing
+      - alert: CurvewatchFormRefitOverdue
+        expr: |
+          time() - curvewatch_last_refit_timestamp_seconds
+            > on (job, instance) group_left ()
+            (curvewatch_refit_schedule_seconds > 0) * scalar(curvewatch:refit_lateness:threshold)
+        for: 1h
+        labels: {severity: warning, subject: form, cause: refits}
+        annotations:
+          summary: A scheduled refit is overdue.
+          description: '{{ $labels.farm }} was last refitted {{ $value | humanizeDuration }} ago.'
+          runbook: docs/runbook.md#curvewatchformrefitoverdue
+
+  - name: curvewatch-agent
+    rules:
+      - alert: CurvewatchAgentDown
+        expr: up{job="curvewatch"} == 0 or absent(up{job="curvewatch"}) * 0
+        for: 5m
+        labels: {severity: critical, subject: agent, cause: agent}
+        annotations:
+          summary: The agent is down.
+          description: 'Prometheus cannot scrape the agent {{ $labels.instance }} (up is {{ $value }}).'
+          runbook: docs/runbook.md#curvewatchagentdown
+      - alert: CurvewatchAgentDisconnected
+        expr: curvewatch_mqtt_connected == 0
+        for: 2m
+        labels: {severity: critical, subject: agent, cause: agent}
+        annotations:
+          summary: The agent has lost the broker.
+          description: '{{ $labels.instance }} is not connected (the gauge is {{ $value }}).'
+          runbook: docs/runbook.md#curvewatchagentdisconnected
+      - alert: CurvewatchAgentFeedSilent
+        expr: time() - curvewatch_last_message_timestamp_seconds > scalar(curvewatch:feed_silent_seconds:threshold)
+        for: 5m
+        labels: {severity: critical, subject: agent, cause: feed}
+        annotations:
+          summary: A farm's feed is silent.
+          description: 'Nothing has come from {{ $labels.farm }} for {{ $value | humanizeDuration }}.'
+          runbook: docs/runbook.md#curvewatchagentfeedsilent
+      - alert: CurvewatchAgentRejectsRising
+        expr: |
+          sum without (outcome) (rate(curvewatch_records_total{outcome="rejected"}[1h]))
+            / sum without (outcome) (rate(curvewatch_records_total[1h]))
+            > scalar(curvewatch:rejected_share:threshold)
+        for: 30m
+        labels: {severity: warning, subject: agent, cause: feed}
+        annotations:
+          summary: Many messages are being rejected.
+          description: '{{ $value | humanizePercentage }} of what {{ $labels.farm }} sent in the last hour was rejected.'
+          runbook: docs/runbook.md#curvewatchagentrejectsrising
+      - alert: CurvewatchAgentFallingBehind
+        expr: rate(curvewatch_ingest_busy_seconds_total[5m]) > scalar(curvewatch:busy_share:threshold)
+        for: 30m
+        labels: {severity: warning, subject: agent, cause: agent}
+        annotations:
+          summary: The agent cannot keep up with its feeds.
+          description: '{{ $labels.instance }} is busy {{ $value | humanizePercentage }} of the time.'
+          runbook: docs/runbook.md#curvewatchagentfallingbehind
+      - alert: CurvewatchAgentStorageFailing
+        expr: curvewatch_storage_healthy == 0
+        for: 2m
+        labels: {severity: critical, subject: agent, cause: agent}
+        annotations:
+          summary: The agent cannot write its state.
+          description: '{{ $labels.instance }} is acknowledging nothing (storage health is {{ $value }}).'
+          runbook: docs/runbook.md#curvewatchagentstoragefailing

@@ -1,0 +1,159 @@
+"""The deployment files pass their offline validators, and what is inside them runs."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import kubernetes_validate
+import pytest
+import yaml
+
+from curvewatch.config.load import load_config
+from curvewatch.config.schema import Mqtt
+from curvewatch.config.topics import Topic
+from curvewatch.demo.broker import free_port
+from curvewatch.feeds import replay
+from tests.support import farm
+from tests.support.servers import CURVEWATCH, Agent, Broker, Process, cli, program
+
+ROOT = Path(__file__).parents[2]
+DEPLOY = ROOT / "deploy"
+COMPOSE = yaml.safe_load((DEPLOY / "compose/compose.yaml").read_text())["services"]
+KUBERNETES = list(yaml.safe_load_all((DEPLOY / "kubernetes/curvewatch.yaml").read_text()))
+PASSWORDS = {"MQTT_PASSWORD": "one", "GRAFANA_PASSWORD": "two"}
+
+
+def test_compose_is_valid_keeps_to_loopback_and_has_no_default_password():
+    def validate(variables):
+        command = [program("docker-compose"), "-f", DEPLOY / "compose/compose.yaml", "config", "-q"]
+        return subprocess.run(command, env=os.environ | variables, capture_output=True).returncode
+
+    assert validate(PASSWORDS) == 0
+    assert all(validate(PASSWORDS | {name: ""}) for name in PASSWORDS)
+    for service in COMPOSE.values():
+        assert all(port.startswith("127.0.0.1:") for port in service["ports"])
+        mounted = [volume.split(":")[0] for volume in service["volumes"] if volume.startswith(".")]
+        assert all((DEPLOY / "compose" / path).exists() for path in mounted)
+
+
+def test_the_systemd_units_are_valid(tmp_path):
+    for unit in (DEPLOY / "systemd").glob("curvewatch*.[st]*"):
+        (tmp_path / unit.name).write_text(unit.read_text().replace("/opt/curvewatch", sys.prefix))
+    done = subprocess.run(
+        [program("systemd-analyze"), "verify", *tmp_path.iterdir()], capture_output=True, text=True
+    )
+    assert len(list(tmp_path.iterdir())) == 3
+    assert (
+        done.returncode,
+        [line for line in done.stderr.splitlines() if "curvewatch" in line],
+    ) == (0, [])
+
+
+def test_the_kubernetes_and_prometheus_files_are_valid():
+    for document in KUBERNETES:
+        kubernetes_validate.validate(document, kubernetes_validate.latest_version(), strict=True)
+    stateful_set = KUBERNETES[-1]["spec"]
+    assert (
+        stateful_set["template"]["spec"]["containers"][0]["args"][-1]
+        == f"$(SHARD)/{stateful_set['replicas']}"
+    )
+    configs = DEPLOY / "prometheus/prometheus.yml", DEPLOY / "kubernetes/scrape.yml"
+    subprocess.run([program("promtool"), "check", "config", *configs], check=True)
+
+
+def unit_command(name):
+    return shlex.split(re.search("ExecStart=(.*)", (DEPLOY / "systemd" / name).read_text())[1])[1:]
+
+
+DEPLOYMENTS = {
+    "compose": (
+        (DEPLOY / "compose/curvewatch.yaml").read_text(),
+        yaml.safe_load(re.search("CMD (.*)", (DEPLOY / "Dockerfile").read_text())[1]),
+    ),
+    "systemd": (
+        (DEPLOY / "systemd/curvewatch.yaml").read_text(),
+        unit_command("curvewatch.service"),
+    ),
+    "kubernetes": (
+        KUBERNETES[0]["data"]["curvewatch.yaml"],
+        KUBERNETES[-1]["spec"]["template"]["spec"]["containers"][0]["args"],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", DEPLOYMENTS)
+def test_the_commands_and_configs_run_outside_a_container(tmp_path, monkeypatch, name):
+    """Only paths and addresses change, and the systemd config gains the broker's password."""
+    mqtt, http = free_port(), free_port()
+    moves = {
+        "/mosquitto/data": str(tmp_path),
+        "/mosquitto/config": str(tmp_path),
+        "/etc/curvewatch-secret": str(tmp_path),
+        "/etc/curvewatch": str(tmp_path),
+        "/var/lib/curvewatch": str(tmp_path / "state"),
+        "mqtt://127.0.0.1:1883": f"mqtt://127.0.0.1:{mqtt}\n  username: curvewatch\n  password: one",
+        "mqtt://mosquitto:1883": f"mqtt://127.0.0.1:{mqtt}",
+        "listener 1883": f"user {os.environ.get('USER', 'root')}\nlistener {mqtt} 127.0.0.1",
+        "chown mosquitto": "test -f",
+        "exec mosquitto": f"exec {program('mosquitto')}",
+        "$$": "$",
+        "$(SHARD)": "0",
+    }
+
+    def local(text):
+        return re.sub("|".join(map(re.escape, moves)), lambda found: moves[found[0]], text)
+
+    monkeypatch.setenv("MQTT_PASSWORD", "one")
+    config, arguments = DEPLOYMENTS[name]
+    (tmp_path / "mqtt-password").write_text("one")
+    (tmp_path / "mosquitto.conf").write_text(
+        local((DEPLOY / "mosquitto/mosquitto.conf").read_text())
+    )
+    (tmp_path / "curvewatch.yaml").write_text(local(config))
+    broker = Broker(tmp_path / "broker", map(local, COMPOSE["mosquitto"]["command"]), mqtt)
+    agent = Agent(tmp_path / "agent", broker.url)
+    Process.__init__(
+        agent,
+        agent.folder,
+        [*CURVEWATCH, *map(local, arguments), "--listen", f"127.0.0.1:{http}"],
+        http,
+    )
+    with (
+        broker,
+        agent,
+        replay.guest_link(Mqtt(url=broker.url, username="curvewatch", password="one")) as link,
+    ):
+        agent.ready()
+        link.require_ready()
+        for own in load_config(tmp_path / "curvewatch.yaml").farms:
+            list(replay.publish(link, Topic(own.topic), farm.history(8)))
+        agent.expect(
+            1,
+            "form_version",
+            farm=re.search(r'form_version{farm="(\w+)', agent.get("/metrics")[1])[1],
+        )
+        assert "schedule refit" in cli(*map(local, unit_command("curvewatch-refit.service"))).stdout
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_demo_runs_when_installed_outside_the_checkout(tmp_path, source):
+    def uv(*arguments):
+        subprocess.run([sys.executable, "-m", "uv", "-q", *arguments], cwd=tmp_path, check=True)
+
+    if source == "wheel":
+        uv("build", "--wheel", "-o", tmp_path, ROOT)
+    elif not (ROOT / ".git").exists():
+        pytest.skip("this is not a git checkout")
+    origin = next(tmp_path.glob("*.whl")).as_uri() if source == "wheel" else f"git+{ROOT.as_uri()}"
+    uv("venv", "--python", sys.executable, "venv")
+    uv("pip", "install", "--python", "venv", f"curvewatch[demo] @ {origin}")
+    demo = [tmp_path / "venv/bin/curvewatch", "demo", "--exit-when-done", "--listen", "127.0.0.1:0"]
+    shown = subprocess.run(demo, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
+    assert "SIMULATED" in shown
+    assert re.search(
+        r"Status page: http://127.0.0.1:\d+/.*At the start.*K=2.*At the end.*K=3", shown, re.DOTALL
+    )
+    assert subprocess.run([demo[0], "init"], cwd=tmp_path).returncode == 0
