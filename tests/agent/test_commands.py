@@ -21,7 +21,7 @@ VERDICT = (
     "p_stopped{},entropy,robust_entropy,novel,state,expected_kw,lost_kwh,cause,form_version"
 )
 RECORDS = [
-    farm.capped(r, 700) if 25 <= (r.time - START) / DAY < 26 else r
+    farm.capped(r, 700) if 24 <= (r.time - START) / DAY < 27 else r
     for r in farm.history(30, start=START)
 ]
 

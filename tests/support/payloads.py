@@ -81,25 +81,20 @@ def spark(time, seq, *metrics):
 
 
 def _sparkplug(records):
+    """Values hold until they change, so a turbine with no next record sends nulls."""
     yield "spBv1.0/north/NBIRTH/gw1", spark(records[0].time, 0, [(1, "bdSeq"), (4, 4), (11, 3)])
+    have = {(r.time, r.turbine): [(13, r.power), (13, r.wind_speed)] for r in records}
+    gaps = {(t + 600, name): [(7, 1)] * 2 for t, name in have if t < records[-1].time}
     born = []
-    for seq, r in enumerate(records, 1):
-        is_birth = r.turbine not in born
-        born += [r.turbine] * is_birth
+    for seq, ((time, turbine), values) in enumerate(sorted((gaps | have).items()), 1):
+        kind = "DDATA" if turbine in born else "DBIRTH"
+        born += [turbine] * (kind == "DBIRTH")
         metrics = [
-            [
-                *([(1, name), (4, 10)] if is_birth else []),
-                (2, 2 * born.index(r.turbine) + i),
-                (13, value),
-            ]
-            for i, (name, value) in enumerate(
-                [("WTUR/W", r.power), ("WMET/HorWdSpd", r.wind_speed)]
-            )
+            [(1, name), (4, 10)] * (kind == "DBIRTH")
+            + [(2, 2 * born.index(turbine) + i), values[i]]
+            for i, name in enumerate(["WTUR/W", "WMET/HorWdSpd"])
         ]
-        yield (
-            f"spBv1.0/north/{'DBIRTH' if is_birth else 'DDATA'}/gw1/{r.turbine}",
-            spark(r.time, seq % 256, *metrics),
-        )
+        yield f"spBv1.0/north/{kind}/gw1/{turbine}", spark(time, seq % 256, *metrics)
 
 
 WRITERS = {

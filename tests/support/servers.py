@@ -126,7 +126,7 @@ class Broker(Process):
             link.require_ready()
             for topic, payload in messages:
                 link.publish(topic, payload.encode() if isinstance(payload, str) else payload, qos)
-                while link.unconfirmed > 200 and not link.problem:
+                while link.unconfirmed > (200 if qos == 1 else 10) and not link.problem:
                     link.receive(0.1)
             while link.unconfirmed and not link.problem:
                 link.receive(0.1)

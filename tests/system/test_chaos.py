@@ -23,9 +23,10 @@ FIXED = {"form": farm.form(cap=900), "refit": {"automatic": False}}
 
 
 def simulated(count):
-    """A known cap, an unknown one and stops, on 20 turbines."""
+    """A known cap, an unknown one and stops, on a farm that lives it in a few weeks."""
     levels = {0: 900, 3: 500}
-    records = farm.history(count // (20 * 144) + 1, turbines=20, start=START, seed=8)[:count]
+    turbines = count // 4000 + 2
+    records = farm.history(count // (turbines * 144) + 1, turbines, start=START, seed=8)[:count]
     return [farm.capped(r, levels.get((r.time - START) // (9 * HOUR) % 7, 9999)) for r in records]
 
 

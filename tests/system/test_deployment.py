@@ -88,13 +88,14 @@ DEPLOYMENTS = {
 def test_the_commands_and_configs_run_outside_a_container(tmp_path, monkeypatch, name):
     """Only paths and addresses change, and the systemd config gains the broker's password."""
     mqtt, http = free_port(), free_port()
+    login = "username: curvewatch\n  password: one"
     moves = {
         "/mosquitto/data": str(tmp_path),
         "/mosquitto/config": str(tmp_path),
         "/etc/curvewatch-secret": str(tmp_path),
         "/etc/curvewatch": str(tmp_path),
         "/var/lib/curvewatch": str(tmp_path / "state"),
-        "mqtt://127.0.0.1:1883": f"mqtt://127.0.0.1:{mqtt}\n  username: curvewatch\n  password: one",
+        "mqtt://127.0.0.1:1883": f"mqtt://127.0.0.1:{mqtt}\n  {login}",
         "mqtt://mosquitto:1883": f"mqtt://127.0.0.1:{mqtt}",
         "listener 1883": f"user {os.environ.get('USER', 'root')}\nlistener {mqtt} 127.0.0.1",
         "chown mosquitto": "test -f",

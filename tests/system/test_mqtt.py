@@ -285,7 +285,8 @@ def test_two_shards_store_six_farms_once_between_them_and_can_become_three(tmp_p
             broker.publish(RECORDS, name)
         farms = load_config(agents[0].config).farms
         for index, agent in enumerate(agents):
-            assert (own := sum(shard_of(one, 2) == index for one in farms)) > 0
+            own = sum(shard_of(one, 2) == index for one in farms)
+            assert own > 0
             agent.expect(own * len(RECORDS))
         before = agents[0].export("records")
     assert (

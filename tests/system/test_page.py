@@ -44,9 +44,9 @@ def test_the_page_shows_the_farm_keeps_names_as_text_and_refreshes(tmp_path, bro
         expect(page.locator("#more")).to_contain_text("900 more")
         expect(page.locator("#events tbody tr").first).to_contain_text("curtailed at 700 kW")
         expect(page.locator("#versions")).to_contain_text("2 (active)")
-        assert sorted(page.locator("#turbines td:first-child").all_text_contents()[:4]) == sorted(
-            ODD_NAMES
-        )
+        assert sorted(
+            page.locator("#turbines tr:not(.note) td:first-child").all_text_contents()[:4]
+        ) == sorted(ODD_NAMES)
         assert (
             page.evaluate("new Set(curve.getContext('2d').getImageData(0, 0, 600, 380).data).size")
             > 50

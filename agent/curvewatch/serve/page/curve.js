@@ -52,7 +52,8 @@ export function drawCurve(canvas, farm) {
     const { kind, level_kw: level } = farm.components[k];
     // Below its knee a cap is the normal curve, which is drawn already.
     const shown = (_, i) => kind !== "capped" || curve.median[i] > 0.97 * level;
-    const line = (key) => curve.wind_speed.map((wind, i) => [wind, curve[key][i]]).filter(shown);
+    const line = (key) => curve.wind_speed.map((wind, i) => [wind, curve[key][i]]).filter(shown)
+      .map(([wind, power]) => [wind, kind === "capped" ? Math.max(power, curve.low.at(-1)) : power]);
     pen.fillStyle = pen.strokeStyle = colourOf(k);
     pen.globalAlpha = 0.18;
     trace([...line("low"), ...line("high").reverse()]);

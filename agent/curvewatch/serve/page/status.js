@@ -24,10 +24,14 @@ function show(id, children) {
   if (next.innerHTML !== byId(id).innerHTML) byId(id).replaceChildren(...next.childNodes);
 }
 
-function table(id, columns, rows) {
+function table(id, columns, rows, notes = () => []) {
   const head = element("tr", "", ...columns.map(([title, kind]) => element("th", kind, title)));
-  const body = rows.map((row) =>
-    element("tr", "", ...columns.map(([, kind, cell]) => element("td", kind, ...[cell(row)].flat()))));
+  const noteRow = (text) =>
+    element("tr", "note", Object.assign(element("td", "", text), { colSpan: columns.length }));
+  const body = rows.flatMap((row) => [
+    element("tr", "", ...columns.map(([, kind, cell]) => element("td", kind, ...[cell(row)].flat()))),
+    ...notes(row).map(noteRow),
+  ]);
   if (!body.length) body.push(element("tr", "", element("td", "quiet", "None")));
   show(id, [element("thead", "", head), element("tbody", "", ...body)]);
 }
@@ -71,16 +75,16 @@ function showTurbines(farm) {
   const turbines = farm.turbines
     .filter((turbine) => `${turbine.name} ${turbine.state}`.toLowerCase().includes(wanted))
     .sort((a, b) => b.alerts.length - a.alerts.length || URGENCY.indexOf(a.state) - URGENCY.indexOf(b.state));
-  const alert = (event) => element("small", "",
-    `⚠ ${describe(event)} since ${when(event.start)}, ${number(event.lost_kwh / 1000, 1)} MWh`);
+  const alert = (event) =>
+    `⚠ ${describe(event)} since ${when(event.start)}, ${number(event.lost_kwh / 1000, 1)} MWh`;
   table("turbines", [
     ["Turbine", "", (t) => t.name],
-    ["State", "", (t) => [element("span", t.state, t.state), ...t.alerts.map(alert)]],
+    ["State", "", (t) => element("span", t.state, t.state)],
     ["m/s", "number optional", (t) => number(t.wind_speed, 1)],
     ["kW", "number", (t) => number(t.power)],
     ["Expected", "number optional", (t) => number(t.expected_kw)],
     ["Lost MWh", "number", (t) => number(t.lost_kwh / 1000, 1)],
-  ], turbines.slice(0, MAX_TURBINE_ROWS));
+  ], turbines.slice(0, MAX_TURBINE_ROWS), (t) => t.alerts.map(alert));
   const hidden = turbines.length - MAX_TURBINE_ROWS;
   show("more", hidden > 0 ? [`${number(hidden)} more, none more urgent than these. Filter to find one.`] : []);
 }
