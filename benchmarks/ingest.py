@@ -62,7 +62,7 @@ def await_record(agent: Agent, record: Record) -> float:
     query = "SELECT 1 FROM records WHERE farm = 'north' AND time = ? AND turbine = ?"
     with closing(database_of(agent)) as database:
         wait_for(
-            lambda: database.execute(query, (record.time, record.turbine)).fetchone(), 900, 0.005
+            lambda: database.execute(query, (record.time, record.turbine)).fetchone(), 120, 0.005
         )
     return time.perf_counter()
 

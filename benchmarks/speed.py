@@ -22,7 +22,10 @@ from omgp import OMGP
 from omgp.scorer import Scorer
 from omgp.simulate import paper_farm
 
-_PEAK = "import atexit, sys; atexit.register(lambda: print(open('/proc/self/status').read(), file=sys.stderr)); "
+_PEAK = """
+import atexit, sys
+atexit.register(lambda: print(open("/proc/self/status").read(), file=sys.stderr))
+"""
 
 
 def seconds(call: Callable[[], object], repeat: int = 3, number: int = 1) -> float:

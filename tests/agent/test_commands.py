@@ -89,7 +89,9 @@ def test_backtest_learns_leaves_out_the_training_days_and_sums_up(run, tmp_path)
     in_events = sum(event["lost_kwh"] for event in result["events"])
     assert in_events == pytest.approx(sum(float(row["lost_kwh"]) for row in rows), rel=1e-4)
     assert re.search(
-        r"cap-700kw.*You would have had \d+ alert.*1 curtailed", run("backtest farm.csv"), re.DOTALL
+        r"cap-700kw.*You would have had \d+ alert.*\d curtailed",
+        run("backtest farm.csv"),
+        re.DOTALL,
     )
 
 

@@ -138,7 +138,8 @@ class Mosquitto(Broker):
         super().__init__(folder, [program("mosquitto"), "-c", "mosquitto.conf"], free_port())
         settings = [
             f"user {getpass.getuser()}",
-            "per_listener_settings true",
+            # With this on, Mosquitto 2.0.20 queues nothing for a client that is away.
+            f"per_listener_settings {str(len(lines) > 1).lower()}",
             "persistence true",
             f"max_queued_messages {queue}",
             f"max_inflight_messages {window}",

@@ -54,6 +54,18 @@ def test_what_was_not_acknowledged_or_came_while_away_is_delivered(broker, versi
     assert got == list(range(4, 100))
 
 
+def test_packets_of_every_size_arrive_intact(broker):
+    sizes = [*range(100, 140), *range(16_360, 16_400), 0, 70_000, 5] * 2
+    sent = [(f"wind/é{i}", bytes([i]) * size) for i, size in enumerate(sizes)]
+    with subscriber(broker) as link:
+        broker.send(sent)
+        got = []
+        while len(got) < len(sent):
+            link.acknowledge(batch := gather(link, 1))
+            got += [(delivery.topic, delivery.payload) for delivery in batch]
+    assert got == sent
+
+
 def test_ids_from_before_a_reconnect_are_never_acknowledged(broker):
     with subscriber(broker) as link:
         broker.send([("wind/a", "old")] * 10)

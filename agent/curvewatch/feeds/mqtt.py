@@ -8,9 +8,10 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
-from paho.mqtt.client import ConnectFlags, MQTTMessage
+from msgspec import Struct
+from paho.mqtt.client import ConnectFlags
 from paho.mqtt.reasoncodes import ReasonCode
 
 from curvewatch.config.schema import Mqtt
@@ -29,7 +30,7 @@ class BrokerError(Exception):
     """The broker could not be reached, or went away."""
 
 
-class Delivery(NamedTuple):
+class Delivery(Struct, gc=False):
     topic: str
     payload: bytes
     retained: bool
@@ -50,11 +51,10 @@ class Link:
         self.stale_filters: list[str] = []
         """Subscriptions of an earlier config, which a kept session would still have."""
         self._filters = list(filters)
-        self._client = client = Client(settings, client_id, persistent=persistent)
+        self._client = client = Client(settings, client_id, self._on_message, persistent=persistent)
         self._where = "{}:{}".format(*client.address)
         client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
-        client.on_subscribe, client.on_message = self._on_subscribe, self._on_message
-        client.on_publish = self._on_publish
+        client.on_subscribe, client.on_publish = self._on_subscribe, self._on_publish
         self._inbox: list[Delivery] = []
         self._inbox_bytes = 0
         self._retry_at, self._retry_wait = 0.0, _FIRST_RETRY
@@ -124,7 +124,7 @@ class Link:
             if timeout and client.drained and not getattr(sock, "pending", int)():
                 select.select([sock], [sock] if client.want_write() else [], [], timeout)
             while len(self._inbox) < limit and self._inbox_bytes < _INBOX_BYTES:
-                if client.loop_read() or client.drained:
+                if client.read() or client.drained:
                     break
             client.loop_write()
             client.loop_misc()
@@ -216,13 +216,8 @@ class Link:
                 )
             )
 
-    def _on_message(self, client: Any, _: Any, message: MQTTMessage) -> None:
-        try:
-            topic = message.topic
-        except UnicodeDecodeError:
-            topic = ""
-        payload, number = bytes(message.payload), message.mid if message.qos == 1 else 0
-        self._inbox.append(Delivery(topic, payload, message.retain, number, self.connections))
+    def _on_message(self, topic: str, payload: bytes, retained: bool, number: int) -> None:
+        self._inbox.append(Delivery(topic, payload, retained, number, self.connections))
         self._inbox_bytes += len(payload)
 
     def _on_publish(self, client: Any, _: Any, mid: int, reason: ReasonCode, __: Any) -> None:

@@ -2,28 +2,34 @@
 
 import ssl
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from paho.mqtt import client as paho
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from curvewatch.config.schema import PORTS, Mqtt
 from curvewatch.records import InputError
 
+Deliver = Callable[[str, bytes, bool, int], None]
+"""Takes a topic, a payload, whether it was retained, and the id to acknowledge or 0."""
 _READ_BYTES = 1 << 16
 _NEVER_EXPIRES = 0xFFFF_FFFF
 _MAX_IN_FLIGHT = 1000
+_PUBLISH_AT_QOS_1 = 0x32
+_TWO_BYTE_LENGTH = 16_383
 
 
 class Client(paho.Client):
-    """paho reads each packet in three calls and sends each ack in one, which costs more than
-    scoring and storing the record. The two private methods used here are why paho is pinned."""
+    """Left alone, paho spends more on a message than scoring and storing it take: three reads,
+    a write and a lock of its own. The private names that avoid this are why paho is pinned."""
 
-    def __init__(self, settings: Mqtt, client_id: str, *, persistent: bool) -> None:
+    def __init__(
+        self, settings: Mqtt, client_id: str, deliver: Deliver, *, persistent: bool
+    ) -> None:
         url, is_5 = urlsplit(settings.url), settings.version == "5"
         super().__init__(
             CallbackAPIVersion.VERSION2,
@@ -39,6 +45,7 @@ class Client(paho.Client):
         self.address = url.hostname or "", url.port or PORTS[url.scheme]
         self._settings, self._persistent = settings, persistent
         self._unread, self._offset = b"", 0
+        self._deliver, self.on_message = deliver, self._on_any_message
         self.max_inflight_messages_set(_MAX_IN_FLIGHT)
         self.max_queued_messages_set(10 * _MAX_IN_FLIGHT)
         if url.scheme.startswith("ws"):
@@ -64,6 +71,39 @@ class Client(paho.Client):
     def ack_all(self, ids: Sequence[int]) -> None:
         packets = b"".join([struct.pack("!BBH", paho.PUBACK, 2, mid) for mid in ids])
         self._packet_queue(paho.PUBACK, packets, 0, 1)
+
+    def read(self) -> MQTTErrorCode:
+        """Have paho read one packet. Then take the usual ones that came with it straight from the
+        buffer: whole PUBLISH packets of MQTT 3.1.1 at QoS 1. Any other is left for paho."""
+        result = self.loop_read()
+        if result or self._in_packet["command"] or self._settings.version == "5":
+            return result
+        data, at = self._unread, self._offset
+        while at + 5 < len(data) and data[at] & 0xF6 == _PUBLISH_AT_QOS_1:
+            # The length is a varint. One of over two bytes overshoots the check below.
+            start, length = at + 2, data[at + 1]
+            if length > 127:
+                start, length = at + 3, length - 128 + (data[at + 2] << 7)
+            id_at, end = start + 2 + (data[start] << 8 | data[start + 1]), start + length
+            if length > _TWO_BYTE_LENGTH or not id_at + 2 <= end <= len(data):
+                break
+            topic, number = (
+                data[start + 2 : id_at].decode(errors="replace"),
+                data[id_at] << 8 | data[id_at + 1],
+            )
+            self._deliver(topic, data[id_at + 2 : end], bool(data[at] & 1), number)
+            at = end
+        self._offset = at
+        return result
+
+    def _on_any_message(self, client: object, _: object, message: paho.MQTTMessage) -> None:
+        try:
+            topic = message.topic
+        except UnicodeDecodeError:
+            topic = ""
+        self._deliver(
+            topic, bytes(message.payload), message.retain, message.mid * (message.qos == 1)
+        )
 
     def _sock_recv(self, bufsize: int) -> bytes:
         if self._offset >= len(self._unread):

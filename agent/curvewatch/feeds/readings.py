@@ -1,6 +1,6 @@
 """What payload formats take in and give out."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from msgspec import Struct
 
@@ -10,7 +10,7 @@ Values = dict[Signal, Any]
 """Floats, and text for the status. None means known to be missing."""
 
 
-class Message(NamedTuple):
+class Message(Struct, gc=False):
     topic: str
     payload: bytes
     names: dict[str, str]

@@ -30,7 +30,8 @@ def listen(config: Config, link: Link, seconds: float) -> Iterator[Heard]:
     while (left := deadline - time.monotonic()) > 0:
         deliveries = link.receive(min(left, 0.2))
         link.acknowledge(deliveries)
-        for topic, payload, retained, _, _ in deliveries:
+        for delivery in deliveries:
+            topic, payload, retained = delivery.topic, delivery.payload, delivery.retained
             matches = {
                 farm: names for farm, t in topics.items() if (names := t.match(topic)) is not None
             }

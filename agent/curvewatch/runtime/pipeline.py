@@ -58,7 +58,7 @@ class Pipeline:
         touched: dict[Feed, None] = {}
         with self._committing(touched, now):
             for delivery in deliveries:
-                topic, payload, retained, _, _ = delivery
+                topic, payload, retained = delivery.topic, delivery.payload, delivery.retained
                 route = self._cached_route if len(topic) < _CACHED_TOPIC_LENGTH else self._route
                 feed, names = route(topic)
                 if feed is None:

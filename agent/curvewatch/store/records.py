@@ -12,6 +12,8 @@ from curvewatch.store.database import FarmTable
 _RECORD = "time, turbine, wind_speed, power, temperature, pressure, setpoint, status"
 _IN_SPAN = "farm = ?1 AND time >= ?2 AND time < ?3 AND (?4 IS NULL OR turbine = ?4)"
 _CHUNK = 20_000
+_NULL = float("nan")
+"""SQLite stores NaN as NULL. None and bytes would each cost a search for an adapter."""
 ALL_TIME = Span(-(2**62), 2**62)
 _encode = msgspec.msgpack.Encoder().encode
 
@@ -56,20 +58,21 @@ _JUDGED = ", ".join(Judged._fields).replace("encoded_", "")
 
 class Records(FarmTable):
     def row(self, record: Record, verdict: Verdict | None) -> tuple[Any, ...]:
-        values = (self._farm, *msgspec.structs.astuple(record))
+        values = [_NULL if value is None else value for value in msgspec.structs.astuple(record)]
         if verdict is None:
-            return values + (None,) * 9
+            return (self._farm, *values, *[_NULL] * 9)
         return (
+            self._farm,
             *values,
             verdict.form_version,
             verdict.wind,
             int(verdict.learnable),
             verdict.state,
-            verdict.cause,
+            verdict.cause or _NULL,
             verdict.expected_kw,
             verdict.lost_kwh,
-            verdict.event,
-            _encode(verdict.score[:8]),
+            verdict.event or _NULL,
+            bytearray(_encode(verdict.score[:8])),
         )
 
     def put(self, rows: Sequence[tuple[Any, ...]], *, replace: bool = False) -> None:

@@ -1,0 +1,35 @@
+# Each target sets up what it needs in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+export OPENBLAS_NUM_THREADS ?= 1
+
+.PHONY: demo test lint accuracy paper bench chaos dashboards
+
+demo: .venv/demo.installed
+	$(BIN)/curvewatch demo $(ARGS)
+
+test: .venv/dev.installed
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+
+lint: .venv/dev.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+accuracy paper: .venv/dev.installed
+	$(BIN)/python -m benchmarks.$@ $(ARGS)
+
+bench: .venv/dev.installed
+	$(BIN)/python -m benchmarks.speed $(ARGS); speed=$$?; $(BIN)/python -m benchmarks.ingest $(ARGS) && exit $$speed
+
+chaos: .venv/dev.installed
+	CHAOS_AT_LENGTH=1 $(BIN)/pytest -s tests/system/test_chaos.py
+
+dashboards: .venv/dev.installed
+	$(BIN)/python deploy/grafana/generate.py
+
+.venv/%.installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@
