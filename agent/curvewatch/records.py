@@ -64,6 +64,7 @@ class Event(Struct, omit_defaults=True):
     """When the event first alerted."""
     alerting: bool = False
     """Whether it alerts now."""
+    excused: bool = False
     evidence_seconds: int = 0
     """How much of its time counts towards an alert."""
 

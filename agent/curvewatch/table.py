@@ -90,6 +90,14 @@ class Table:
         previous[after[follows]] = before[follows]
         return previous
 
+    def usual_step(self) -> int:
+        """The median time between a turbine's records, in whole minutes up to an hour."""
+        order = np.argsort(self.turbine, kind="stable")
+        steps = np.diff(self.time[order])[np.diff(self.turbine[order]) == 0]
+        return (
+            int(np.clip(round(np.median(steps) / 60), 1, 60)) * 60 if steps.size else self.interval
+        )
+
     def repeats(self, column: _Floats, times: int, tolerance: float = 0.0) -> NDArray[np.bool_]:
         """Where a value has stayed put over this many steps."""
         step = (self.previous >= 0) & (np.abs(column - column[self.previous]) <= tolerance)

@@ -130,6 +130,8 @@ def test_forms_can_be_reviewed(run, tmp_path):
         ("fit farm.csv -o form.json --until soon", "not a time"),
         ("fit farm.csv -o form.json --rated-power 900", "does not fit a rated power"),
         ("fit farm.csv -o form.json --components 0", "from 1 to 10"),
+        ("fit farm.csv -o form.json --rated-power 2", "does not fit a rated power"),
+        ("score form.json farm.csv -o out.xlsx", "plain text"),
         ("show farm.csv", "not a form"),
         ("backtest farm.csv --train-days 99", "--train-days"),
         ("run -c missing.yaml", "curvewatch init"),

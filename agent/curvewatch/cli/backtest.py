@@ -14,7 +14,7 @@ from curvewatch.cli.options import (
     positive,
     reads_files,
 )
-from curvewatch.cli.output import print_components, print_json, print_table, progress, writing
+from curvewatch.cli.output import note, print_components, print_json, print_table, progress, writing
 from curvewatch.feeds.files.options import ReadOptions
 from curvewatch.records import DAY, Event, InputError
 from curvewatch.serve.summaries import ranked_groups, turbines_in_brief
@@ -54,6 +54,7 @@ def backtest(
     with ExitStack() as stack:
         out = output and stack.enter_context(writing(output, files))
         training, rest = split(load_table(files, read, options.rated_kw), train_days)
+        note(f"Training on the first {(rest.time[0] - training.time[0]) / DAY:.3g} days.")
         with progress("Replaying", len(rest)) as advance:
             replay = Backtest(fit_form(training, options), rest, settings, refit).run(advance)
         if out:

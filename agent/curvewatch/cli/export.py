@@ -36,6 +36,8 @@ def export(
     span = Span(
         parse_time(since) if since else ALL_TIME.start, parse_time(until) if until else ALL_TIME.end
     )
+    if span.end <= span.start:
+        raise InputError("--until must be later than --since")
     if not (folders := state_folders(Path(settings.state_dir))):
         raise InputError(f"{settings.state_dir} holds no state; `curvewatch run` makes it")
     with ExitStack() as stack:

@@ -1,4 +1,3 @@
-import warnings
 from typing import Annotated, Literal
 
 from typer import Option
@@ -40,7 +39,7 @@ def fit(
     settings, _ = farm_settings(config, farm)
     options = Options.of(settings, rated_power, components=components, recipe=recipe, seed=seed)
     end = None if until is None else parse_time(until)
-    with writing(output, files) as out, warnings.catch_warnings(record=True) as fallbacks:
+    with writing(output, files) as out:
         table = load_table(files, read, options.rated_kw)
         if end is not None:
             if end <= table.time[0]:
@@ -50,8 +49,6 @@ def fit(
             table = table.select(table.time < end)
         form = fit_form(table, options)
         out.write(form.to_json())
-    for fallback in fallbacks:
-        note(f"warning: {fallback.message}")
     if not form.levelled:
         note(
             "warning: the wind never reached rated power here, so the curve's top is a guess; "

@@ -43,7 +43,7 @@ def print_components(components: Sequence[dict[str, Any]]) -> None:
     print_table(
         ["Component", "Kind", ">Level (kW)", ">Weight", "Status"],
         [
-            (c["name"], c["kind"], f"{c['level_kw']:,.0f}", f"{c['weight']:.3f}", c["status"])
+            (c["name"], c["kind"], f"{c['level_kw']:z,.0f}", f"{c['weight']:.3f}", c["status"])
             for c in components
         ],
     )
@@ -55,6 +55,10 @@ def writing(path: Path, inputs: Sequence[Path] = ()) -> Iterator[BinaryIO]:
     if str(path) == "-":
         yield sys.stdout.buffer
         return
+    if path.suffix.lower() in (".xlsx", ".xls", ".parquet", ".gz", ".zip"):
+        raise InputError(
+            f"the output is plain text, so {path} would mislead; choose another suffix"
+        )
     if any(path.resolve() == given.resolve() for given in inputs):
         raise InputError(f"{path} is also an input; choose another name for the output")
     in_place = path.is_symlink() or (path.exists() and not path.is_file())

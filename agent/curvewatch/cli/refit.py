@@ -37,5 +37,6 @@ def refit(config: ConfigFile, farm: FarmName = None) -> None:
                     trigger, outcome, detail = store.refits.result(number)
                     print(f"{store.farm}: {trigger} refit {outcome}: {detail}")
                     failed |= outcome == "failed"
-                job.prune(store, own, settings.retention_days)
+                if days := job.prune(store, own, settings.retention_days):
+                    print(f"{store.farm}: {days} day(s) past retention_days became histograms")
     raise typer.Exit(failed)

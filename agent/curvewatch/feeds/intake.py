@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import get_args
 
 from msgspec import Struct
@@ -16,7 +16,7 @@ from curvewatch.monitor.turbine import Turbine
 from curvewatch.records import DAY, TEN_MINUTES, Record, Reject, iso
 
 log = logging.getLogger(__name__)
-_SURELY_FAST = 10
+_SLIP_SECONDS = 60
 
 
 class Lane(Struct, omit_defaults=True):
@@ -26,6 +26,8 @@ class Lane(Struct, omit_defaults=True):
     live: Averager | None = None
     historical: Averager | None = None
     latest: int = 0
+    lone: Reading | None = None
+    """With `auto`, a sample with none just before it. If none follows, it was a record."""
 
 
 class Intake:
@@ -52,11 +54,13 @@ class Intake:
         self._reserved = reserved
         self._shift = interval if payload.stamp == "end" else 0
 
-    def read(self, message: Message, now: float) -> list[Record | Reject]:
+    def read(self, message: Message, now: float) -> Iterator[Record | Reject]:
         return self.assemble(self.decode(message), now)
 
-    def assemble(self, decoded: list[Reading | Unreadable], now: float) -> list[Record | Reject]:
-        results: list[Record | Reject] = []
+    def assemble(
+        self, decoded: list[Reading | Unreadable], now: float
+    ) -> Iterator[Record | Reject]:
+        """Lazily, because how a reading is taken depends on the records stored before it."""
         for item in decoded:
             try:
                 if isinstance(item, Unreadable):
@@ -69,10 +73,11 @@ class Intake:
                         f"{iso(item.time)} is ahead of the clock; "
                         "check payload.timezone, or raise limits.future_seconds",
                     )
-                results += self._place(item, now)
+                if (lane := self.lanes.get(item.turbine)) and lane.lone:
+                    yield from self._slow_again(item, lane, lane.lone)
+                yield from self._place(item, now)
             except Unreadable as problem:
-                results.append(Reject(problem.reason, problem.detail))
-        return results
+                yield Reject(problem.reason, problem.detail)
 
     def flush(self, now: float) -> list[Record | Reject]:
         """Finish what turbines that have gone quiet left open."""
@@ -126,12 +131,20 @@ class Intake:
         if not fast and self.decoder.sends_whole_records:
             return [self._record(reading, self._shift)]
         lane = lane or self.lanes.setdefault(name, Lane())
+        if fast and self._sampling == "auto" and reading.time >= lane.latest:
+            if lane.lone and reading.time == lane.lone.time:
+                lane.lone.values |= reading.values
+            elif reading.time > lane.latest:
+                alone = lane.live is None or reading.time - lane.latest > rules.interval // 2
+                lane.lone = Reading(name, reading.time, dict(reading.values)) if alone else None
         lane.latest, self._heard[name] = max(lane.latest, reading.time), now
         self.touched.add(name)
         if not fast:
             configured = self._farm.payload.fields.keys() & set(get_args(Signal))
             lane.joiner = lane.joiner or Joiner({"wind_speed", "power", *configured})  # type: ignore[arg-type]
-            ready = lane.joiner.add(reading, rules.grace, rules.interval)
+            ready = lane.joiner.add(
+                reading, min(rules.grace, rules.interval // 2 - 1), rules.interval
+            )
             return [self._record(partial, self._shift) for partial in ready]
         if reading.historical:
             if lane.historical is None or reading.time < lane.historical.closed - rules.interval:
@@ -148,16 +161,22 @@ class Intake:
             return self._sampling != "records"
         half = self._rules.interval // 2
         if lane and lane.live:
-            if lane.live.samples >= _SURELY_FAST or 0 <= reading.time - lane.latest <= half:
-                return True
-            lane.live = None  # It was one record sent twice with a slipped stamp.
-            self.touched.add(reading.turbine)
+            return True
         turbine = self._known.get(reading.turbine)
         gap = reading.time - self._shift - turbine.live.time if turbine else 0
         if not 0 < gap <= half:
             return False
         # Tags of one record may be stamped a little apart. A tag that comes again is a sample.
         return not (lane and lane.joiner) or lane.joiner.has_had(reading, half)
+
+    def _slow_again(self, reading: Reading, lane: Lane, lone: Reading) -> Iterator[Record | Reject]:
+        """Two long gaps in a row: a burst is over, or a stamp had merely slipped."""
+        if reading.time - lone.time > self._rules.interval // 2:
+            lane.live = lane.lone = None
+            self.touched.add(reading.turbine)
+            turbine = self._known.get(reading.turbine)
+            if turbine is None or lone.time - self._shift - turbine.live.time > _SLIP_SECONDS:
+                yield self._record(lone, self._shift)
 
     def _new_averager(self, name: str) -> Averager:
         if self._sampling != "auto":
@@ -183,11 +202,14 @@ class Intake:
         value = reading.values.get
         wind, power = value("wind_speed"), value("power")
         if wind is None or power is None:
-            lacking = "power" if power is None else "wind_speed"
+            lacking: Signal = "power" if power is None else "wind_speed"
+            advice = (
+                ""
+                if lacking in reading.values
+                else f"; if it has another name, set payload.fields.{lacking}"
+            )
             return Reject(
-                "missing",
-                f"{reading.turbine} at {iso(reading.time)} has no {lacking}; "
-                f"if it is sent under another name, set payload.fields.{lacking}",
+                "missing", f"{reading.turbine} at {iso(reading.time)} has no {lacking}{advice}"
             )
         return Record(
             reading.time - shift,

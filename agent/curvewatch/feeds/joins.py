@@ -4,10 +4,11 @@ from msgspec import Struct
 
 from curvewatch.config.schema import Signal
 from curvewatch.feeds.readings import Reading
+from curvewatch.records import DAY
 
 _REQUIRED: frozenset[Signal] = frozenset({"wind_speed", "power"})
-_MAX_WAITING = 150
-_REMEMBERED = 20
+_MAX_WAITING = 1000
+_REMEMBERED = 5
 
 
 class Joiner(Struct, omit_defaults=True):
@@ -16,7 +17,7 @@ class Joiner(Struct, omit_defaults=True):
     expected: set[Signal]
     """The signals to wait for: those that the turbine is known to send."""
     waiting: list[Reading] = []
-    joined: list[int] = []
+    joined: list[Reading] = []
     stamps: dict[Signal, int] = {}
 
     def add(self, reading: Reading, tolerance: float, interval: int) -> list[Reading]:
@@ -25,19 +26,23 @@ class Joiner(Struct, omit_defaults=True):
         time = nearest if abs(nearest - reading.time) <= tolerance else reading.time
         self.expected |= reading.values.keys()
         self.stamps |= dict.fromkeys(reading.values, reading.time)
-        if any(abs(time - done) <= tolerance for done in self.joined):
-            return []  # Delivered again, or an optional signal that came too late.
+        for done in self.joined:
+            if abs(time - done.time) <= tolerance:
+                # Delivered again, or an optional signal that came too late. Only a change matters.
+                changed = {s: v for s, v in reading.values.items() if done.values.get(s, v) != v}
+                return [Reading(done.turbine, done.time, done.values | changed)] if changed else []
         for partial in self.waiting:
             if abs(partial.time - time) <= tolerance:
                 partial.values = reading.values | partial.values
                 break
         else:
             self.waiting.append(partial := Reading(reading.turbine, time, dict(reading.values)))
-        ready = self.waiting[:-_MAX_WAITING]
-        if partial.values.keys() >= _REQUIRED:  # Then earlier records wait no longer.
-            ready += [p for p in self.waiting[-_MAX_WAITING:] if p.time < partial.time]
-        if partial.values.keys() >= self.expected and partial not in ready:
-            ready.append(partial)
+        ready = [partial] if partial.values.keys() >= self.expected else []
+        if partial.values.keys() >= _REQUIRED:  # Earlier ones need wait for no optional signal now.
+            earlier = (p for p in self.waiting if p.time < partial.time)
+            ready += [p for p in earlier if p.values.keys() >= _REQUIRED or p.time < time - DAY]
+        elif len(self.waiting) > _MAX_WAITING:
+            ready.append(min(self.waiting, key=lambda p: p.time))
         return self._release(ready)
 
     def has_had(self, reading: Reading, within: int) -> bool:
@@ -51,9 +56,10 @@ class Joiner(Struct, omit_defaults=True):
         return self._release(self.waiting)
 
     def _release(self, ready: list[Reading]) -> list[Reading]:
-        self.waiting = [partial for partial in self.waiting if partial not in ready]
+        times = {partial.time for partial in ready}
+        self.waiting = [partial for partial in self.waiting if partial.time not in times]
         for partial in ready:
             if partial.values.keys() >= _REQUIRED:
                 self.expected = set(partial.values)
-                self.joined = [*self.joined[-_REMEMBERED:], partial.time]
+                self.joined = [*self.joined[-_REMEMBERED:], partial]
         return sorted(ready, key=lambda partial: partial.time)

@@ -37,9 +37,12 @@ def meaning(name: str) -> Meaning | None:
 
     def blank_unit(found: re.Match[str]) -> str:
         unit = spelling(found[0])
-        if unit not in SPELLINGS and unit not in VETO:
+        if "%" in found[0]:
+            unit = "percent"
+        if unit in SPELLINGS or unit in VETO:
+            units.append(unit)
+        elif not (unit.isdecimal() and found.end() == len(found.string)):  # A column's number.
             return found[0]
-        units.append(unit)
         return " " * len(found[0])
 
     text = "".join(unicodedata.normalize("NFKD", c)[0] for c in name[:200])

@@ -77,6 +77,7 @@ VETO = _words("""
     est rated nominal reference ref curve factor adjusted corrected normalized normalised density
     direction dir angle gust turbulence kvar var kva kwh mwh wh energy lost loss blind blindleistung
     reactiva generator converter transformer rotor bearing oil gear gearbox quality
+    percent pu
 """)  # fmt: skip
 _SIGNAL_WORDS = frozenset().union(*(group for rule in RULES.values() for group in rule))
 KNOWN = _SIGNAL_WORDS | NEUTRAL | VETO | SPELLINGS | _words("set point wd")

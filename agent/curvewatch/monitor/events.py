@@ -51,7 +51,7 @@ class Events:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self.changed: dict[int, Event] = {}
-        self.withdrawn: set[int] = set()
+        self.withdrawn: dict[int, Event] = {}
 
     def follow(self, reference: Reference, track: Track, verdict: Verdict) -> None:
         """Open, extend and close the track's events by one verdict."""
@@ -113,8 +113,10 @@ class Events:
 
     def withdraw(self, track: Track, kind: EventKind) -> None:
         event = track.events.pop(kind)
+        event.open = event.alerting = False
+        event.raised, event.end, event.detail = None, event.start, "withdrawn"
         self.changed.pop(event.id, None)
-        self.withdrawn.add(event.id)
+        self.withdrawn[event.id] = event
 
     def relabel(self, reference: Reference, track: Track) -> None:
         """Bring open events in line with a new form, which may know, rename or approve a level."""
@@ -125,6 +127,8 @@ class Events:
                 continue
             known = event.detail in reference.levels
             name = event.detail if known else reference.component_at(event.level_kw)
+            if kind == "novel" and reference.score(reference.reach, event.level_kw).novel:
+                continue
             if name is None and kind == "curtailed":
                 self.close(track, kind)
             elif name is not None:
@@ -132,7 +136,7 @@ class Events:
                     self.close(track, "curtailed")
                 track.events["curtailed"] = track.events.pop(kind)
                 event.kind, event.detail, event.level_kw = "curtailed", name, reference.levels[name]
-                self._review(event, reference, event.end, excused=False)
+                self._review(event, reference, event.end, excused=event.excused)
 
     def _review(self, event: Event, reference: Reference, time: int, *, excused: bool) -> None:
         policy.review(event, reference, time, excused=excused)

@@ -6,33 +6,19 @@ from msgspec import Struct, field
 
 from curvewatch.config.schema import Farm, Refit
 from curvewatch.monitor import air, slow_loss
-from curvewatch.monitor.events import Events, Ledger
+from curvewatch.monitor.events import Events
 from curvewatch.monitor.form import Form
 from curvewatch.monitor.learning import Learning, Lessons
 from curvewatch.monitor.reference import Reference
+from curvewatch.monitor.roster import FarmState, Roster
 from curvewatch.monitor.slow_loss import DailyOutput, Past
 from curvewatch.monitor.states import ICING_CELSIUS, Track, judge
 from curvewatch.monitor.turbine import Latest, Turbine
 from curvewatch.monitor.verdict import Verdict
 from curvewatch.records import DAY, HOUR, TEN_MINUTES, Record
 
-ESTABLISHED_RECORDS = 3
-"""A name with fewer records than this may be a typing slip. It is forgotten, not missed."""
 _STRAGGLER_SECONDS = 2 * HOUR
-
-
-class FarmState(Struct):
-    clock: int = 0
-    """The time of the newest record."""
-    swept: int = 0
-    day: int = 0
-    turbines_heard: int = 0
-    forgotten: int = 0
-    """The newest record of any turbine that was forgotten."""
-    lineage: str = ""
-    temperature: float | None = None
-    pressure: float | None = None
-    ledger: Ledger = field(default_factory=Ledger)
+_ODD_STEPS = 12
 
 
 class Memory(Struct):
@@ -50,10 +36,12 @@ class Monitor:
         self.events = Events(memory.farm.ledger)
         self.learning = Learning(memory.lessons, farm, refit)
         self.reference: Reference | None = None
-        self.touched: set[str] = set()
+        self._roster = Roster(farm, memory.farm, memory.turbines, self.events)
+        self.touched = self._roster.touched
+        self.other_interval = 0
+        """Set while a turbine's records come at a steady step that is not the farm's interval."""
         self.pasts_changed = False
         self.counts: Counter[str] = Counter()
-        self._maintenance = [period.span() for period in farm.maintenance]
         self._excluded = [period.span() for period in farm.exclude]
         self._service = frozenset(farm.service_status)
         self._site_pressure = None if farm.altitude_m is None else air.pressure_at(farm.altitude_m)
@@ -67,10 +55,12 @@ class Monitor:
     def adopt(self, form: Form, version: int) -> None:
         self.reference = reference = Reference(form, version, self._farm.interval_seconds)
         self.learning.adopt(reference)
-        for name, turbine in self.memory.turbines.items():
-            if turbine.live.events:
-                self.events.relabel(reference, turbine.live)
-                self.touched.add(name)
+        if self.memory.farm.form_version != version:  # A mere restart must change nothing.
+            self.memory.farm.form_version = version
+            for name, turbine in self.memory.turbines.items():
+                if turbine.live.events:
+                    self.events.relabel(reference, turbine.live)
+                    self.touched.add(name)
         if self.memory.farm.lineage != form.lineage:
             # A form that a person fitted brings its own view of each turbine's past.
             self.memory.farm.lineage = form.lineage
@@ -81,29 +71,23 @@ class Monitor:
         """Prepare to judge the records that were stored before there was a form."""
         state = self.memory.farm
         state.clock = state.swept = state.day = 0
-        self.touched |= self.memory.turbines.keys()
+        self.touched.update(self.memory.turbines)
         self.memory.turbines.clear()
 
     def mark_saved(self) -> None:
-        self.touched, self.pasts_changed = set(), False
-        self.events.changed, self.events.withdrawn = {}, set()
+        self.touched.clear()
+        self.pasts_changed = False
+        self.events.changed, self.events.withdrawn = {}, {}
         self.learning.requests, self.learning.changed = [], False
 
     def update(self, record: Record) -> Verdict | None:
         """Judge a record that was not seen before. With no form yet there is no verdict."""
-        state, name, time = self.memory.farm, record.turbine, record.time
-        if time > state.clock:
-            state.clock = time
-            if time - state.swept >= self.interval:
-                state.swept = time
-                self._sweep(time)
-        turbine = self.memory.turbines.get(name)
-        if turbine is None:
-            state.turbines_heard += 1
-            turbine = self.memory.turbines[name] = Turbine(state.turbines_heard)
-        turbine.heard = state.clock
-        turbine.records += 1
-        self.touched.add(name)
+        state, time = self.memory.farm, record.time
+        self._roster.advance(time)
+        if state.clock - state.swept >= self.interval:
+            state.swept = state.clock
+            self._sweep(state.clock)
+        turbine = self._roster.hear(record.turbine)
         if self.reference is None:
             turbine.live.time = max(turbine.live.time, time)
             self.learning.await_form(record)
@@ -113,15 +97,16 @@ class Monitor:
         return self._late(self.reference, turbine, record)
 
     def tick(self, idle_seconds: float) -> None:
-        """Tell the monitor for how long the whole feed has sent nothing."""
-        self._notice_silence(self.memory.farm.clock + int(idle_seconds))
+        """Tell the monitor for how long the whole feed has brought no record."""
+        if self.reference:
+            self._roster.notice_silence(self.reference, self.memory.farm.clock + int(idle_seconds))
 
     def _live(self, reference: Reference, turbine: Turbine, record: Record) -> Verdict:
         track = turbine.live
         if "silent" in track.events:
-            self._end_silence(track, record.time)
-        if track.time and record.time - track.time > 1.5 * reference.interval:
-            self.counts["gaps"] += 1
+            self._roster.end_silence(track, record.time)
+        if (gap := record.time - track.time) != reference.interval or turbine.odd_steps:
+            self._note_gap(turbine, gap, reference.interval)
         verdict = self._judge(reference, turbine, track, record)
         score = verdict.score
         turbine.latest = Latest(
@@ -140,6 +125,15 @@ class Monitor:
             turbine.yesterday, turbine.today = turbine.today, DailyOutput(record.time // DAY)
         turbine.today.add(reference, track, verdict)
         return verdict
+
+    def _note_gap(self, turbine: Turbine, gap: int, interval: int) -> None:
+        if turbine.live.time and gap > 1.5 * interval:
+            self.counts["gaps"] += 1
+        if gap > DAY and "stopped" in turbine.live.events:  # Nobody saw it stay stopped.
+            self.events.close(turbine.live, "stopped")
+        turbine.odd_steps = turbine.odd_steps + 1 if abs(gap - interval) > interval / 5 else 0
+        if turbine.odd_steps >= _ODD_STEPS:
+            self.other_interval = gap
 
     def _late(self, reference: Reference, turbine: Turbine, record: Record) -> Verdict:
         track = turbine.backfill
@@ -161,7 +155,9 @@ class Monitor:
             wind = self._normalised(reference.form.air, record, temperature)
         cold = temperature is not None and temperature < ICING_CELSIUS
         verdict = judge(reference, track, record, wind, cold)
-        if record.status in self._service or self._in_maintenance(record.turbine, record.time):
+        if record.status in self._service or self._roster.in_maintenance(
+            record.turbine, record.time
+        ):
             verdict.excused, verdict.learnable = True, False
         if self._excluded and any(s.covers(record.turbine, record.time) for s in self._excluded):
             verdict.learnable = False
@@ -185,56 +181,19 @@ class Monitor:
         pressure = state.pressure or self._site_pressure or reference.pressure
         return reference.normalised(record.wind_speed, state.temperature, pressure)
 
-    def _in_maintenance(self, turbine: str, time: int) -> bool:
-        return bool(self._maintenance) and any(s.covers(turbine, time) for s in self._maintenance)
-
     def _sweep(self, time: int) -> None:
         """The work that is done once per interval, and once per day."""
-        self._notice_silence(time)
+        self.tick(0)
         day = (time - _STRAGGLER_SECONDS) // DAY
         if day > self.memory.farm.day:
             closing, self.memory.farm.day = self.memory.farm.day, day
-            self._forget_strays(time)
+            for name in self._roster.forget_strays(
+                self.reference.form.past if self.reference else ()
+            ):
+                self.pasts_changed |= self.memory.pasts.pop(name, None) is not None
             if self.reference:
                 self._close_day(self.reference, closing)
                 self.learning.new_day(time)
-
-    def _notice_silence(self, now: int) -> None:
-        if self.reference is None:
-            return
-        limit = self.interval + self._farm.silence_seconds
-        for name, turbine in self.memory.turbines.items():
-            if now - turbine.heard > limit and turbine.records >= ESTABLISHED_RECORDS:
-                track, excused = turbine.live, self._in_maintenance(name, now)
-                event = track.events.get("silent")
-                if event is None:
-                    event = self.events.open(track, name, "silent", track.time + self.interval)
-                    # A gap in a replay passes in no time. Live, it would have alerted here.
-                    self.events.hold(event, self.reference, turbine.heard + limit, excused=excused)
-                elif event.alerting != excused and now - event.end < HOUR:
-                    continue
-                self.events.hold(event, self.reference, now, excused=excused)
-                self.touched.add(name)
-
-    def _end_silence(self, track: Track, time: int) -> None:
-        event = track.events["silent"]
-        if time - event.start < self._farm.silence_seconds:
-            self.events.withdraw(track, "silent")  # The records were only delayed.
-        else:
-            event.end = time
-            self.events.close(track, "silent")
-
-    def _forget_strays(self, time: int) -> None:
-        state, turbines = self.memory.farm, self.memory.turbines
-        for name, turbine in list(turbines.items()):
-            stray = turbine.records < ESTABLISHED_RECORDS and time - turbine.heard > DAY
-            if stray or (self._farm.turbines and name not in self._farm.turbines):
-                for kind in list(turbine.live.events):
-                    self.events.close(turbine.live, kind)
-                state.forgotten = max(state.forgotten, turbine.live.time)
-                del turbines[name]
-                self.pasts_changed |= self.memory.pasts.pop(name, None) is not None
-                self.touched.add(name)
 
     def _close_day(self, reference: Reference, day: int) -> None:
         turbines = self.memory.turbines
@@ -245,11 +204,15 @@ class Monitor:
             if output.day == day
         }
         alone = len(turbines) == 1
+        reporting = [name for name, t in turbines.items() if "silent" not in t.live.events]
+        if len(reporting) == 1 and not alone:  # With no neighbour left, nothing shows a loss.
+            self._end_slow_loss(reporting[0])
+            return
         for name, residual in slow_loss.residuals(outputs, alone=alone).items():
             track, past = turbines[name].live, self.memory.pasts.setdefault(name, Past())
             loss = slow_loss.add_day(past, day, residual, neighbours=not alone)
-            track.deficit = loss.share if loss else 0.0
             if loss:
+                track.deficit = loss.share
                 if "underperforming" not in track.events:
                     self.learning.found_slow_loss(self.memory.farm.clock)
                 event = track.events.get("underperforming") or self.events.open(
@@ -257,8 +220,17 @@ class Monitor:
                 )
                 event.detail = f"{loss.share:.0%} below its usual output"
                 now = self.memory.farm.clock
-                self.events.hold(event, reference, now, excused=self._in_maintenance(name, now))
-            elif "underperforming" in track.events:
-                self.events.close(track, "underperforming")
+                self.events.hold(
+                    event, reference, now, excused=self._roster.in_maintenance(name, now)
+                )
+            else:
+                self._end_slow_loss(name)
             self.touched.add(name)
             self.pasts_changed = True
+
+    def _end_slow_loss(self, name: str) -> None:
+        track = self.memory.turbines[name].live
+        if "underperforming" in track.events:
+            self.events.close(track, "underperforming")
+        track.deficit = 0.0
+        self.touched.add(name)

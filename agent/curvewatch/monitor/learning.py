@@ -29,6 +29,7 @@ class Learning:
         self.lessons, self._farm, self._settings = lessons, farm, settings
         self.requests: list[Request] = []
         self.changed = False
+        self._reminded: Asked | None = None
 
     def adopt(self, reference: Reference) -> None:
         self._reference = reference
@@ -43,6 +44,12 @@ class Learning:
         self.changed = True
         if self.lessons.coverage.records % 50 == 0 and not self.needs():
             self._ask(Request("cold_start", self.lessons.coverage.last))
+
+    def remind(self, now: int) -> None:
+        """Ask again for a first form, since a failed fit may be followed by no more records."""
+        if not self.needs() and not (self._reminded and self._reminded.waiting(now)):
+            self._reminded = Asked(now, self._reminded.tries + 1 if self._reminded else 1)
+            self.requests.append(Request("cold_start", self.lessons.coverage.last))
 
     def observe(self, track: Track, dip: dips.Dip | None, verdict: Verdict) -> None:
         """Take a verdict that may be learnt from."""
@@ -73,6 +80,7 @@ class Learning:
             # A young form is refitted sooner: each time that its history has doubled.
             wait = min(self._settings.every_days * DAY, max(trained.end - trained.start, 7 * DAY))
             last = self.lessons.asked.setdefault("schedule", Asked(time))
+            last.time = min(last.time, time)  # The farm's clock may have been set back.
             if time - last.time >= wait:
                 self.lessons.asked["schedule"] = Asked(time)
                 self.requests.append(Request("schedule", time))

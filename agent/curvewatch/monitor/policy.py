@@ -28,6 +28,7 @@ def review(event: Event, reference: Reference, time: int, *, excused: bool) -> N
     """Decide whether the event alerts as of this time."""
     lasting = event.kind in LASTING and event.evidence_seconds >= LASTING[event.kind]
     approved = event.kind == "curtailed" and event.detail not in reference.unreviewed
+    event.excused = excused
     event.alerting = event.open and lasting and not approved and not excused
     if event.alerting and event.raised is None:
         event.raised = time

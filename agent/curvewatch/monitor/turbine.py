@@ -32,6 +32,8 @@ class Turbine(Struct, gc=False, omit_defaults=True):
     records: int = 0
     heard: int = 0
     """The farm's clock when the turbine last sent anything."""
+    odd_steps: int = 0
+    """Records in a row that did not come one interval after the last."""
     lost_kwh: dict[Cause, float] = {}
     today: DailyOutput = field(default_factory=DailyOutput)
     yesterday: DailyOutput = field(default_factory=DailyOutput)

@@ -51,6 +51,8 @@ class Candidates:
     def _first(self) -> Form:
         records = [record for chunk in self._store.records.plain() for record in chunk]
         table = Table.of(records, self._farm.interval_seconds or TEN_MINUTES)
+        if self._farm.interval_seconds is None:
+            table = replace(table, interval=table.usual_step())
         source = self._store.state.identity()
         return fit_form(table, Options.of(self._farm), source=source, status="unreviewed")
 

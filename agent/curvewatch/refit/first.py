@@ -1,5 +1,6 @@
 """A farm's first form, from a table of its history."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -59,6 +60,7 @@ def fit_form(
 def _fit_form(table: Table, options: Options, source: str, status: Status) -> Form:
     wanted = ~table.within(options.exclude) & ~np.isin(table.status, options.service_status)
     scale = _scale(table.select(screen.possible(table) & wanted), options.rated_kw)
+    _check_plausible(table, scale)
     spans = spans_of(table)
     table = table.select(screen.sound(table, scale) & wanted)
     air = screen.air_of(table, options.altitude_m) if len(table) else None
@@ -118,6 +120,26 @@ def _scale(table: Table, rated_kw: float | None) -> float:
             f"{rated_kw:,g} kW; check --rated-power (in kW) and the unit of the power column"
         )
     return rated_kw if rated_kw and top < 0.9 * rated_kw else top
+
+
+def _check_plausible(table: Table, scale: float) -> None:
+    if (share := 1 - screen.possible(table, scale).mean()) > 0.5:
+        raise InputError(
+            f"{share:.0%} of the records are impossible for a turbine that reaches {scale:,.4g} "
+            "kW; "
+            "check the columns and units, and that production is positive"
+        )
+    tops = np.zeros(len(table.names))
+    windy = table.wind_speed >= np.quantile(table.wind_speed, 0.9)
+    running = windy & (table.power > 0.05 * scale) & screen.possible(table, 10 * scale)
+    np.maximum.at(tops, table.turbine[running], table.power[running])
+    counted = np.bincount(table.turbine[running], minlength=tops.size) >= 50
+    if odd := [table.names[i] for i in np.flatnonzero(counted & (tops < 0.75 * scale))]:
+        warnings.warn(
+            f"{', '.join(odd[:5])} never came near {scale:,.0f} kW; "
+            "if that is another type of turbine, fit it as a farm of its own",
+            stacklevel=2,
+        )
 
 
 def _persistence(table: Table, wind: Floats, scale: float) -> CapCheck:

@@ -59,11 +59,15 @@ def _attempt(candidates: Candidates, form: Form | None, request: Request) -> Res
     return Result("promoted", ", ".join([f"{what} ({request.trigger})", *changes]), candidate)
 
 
-def prune(store: FarmStore, farm: Farm, retention_days: int) -> None:
+def prune(store: FarmStore, farm: Farm, retention_days: int) -> int:
+    """Returns how many days became histograms."""
     version = store.forms.active_version()
     horizon = retention_horizon(store.state.memory().turbines, retention_days)
     if version is None or horizon is None or not store.state.get("judged", bool, False):
-        return
+        return 0
+    days = 0
     density, excluded = store.forms.densities()[version], never_learnt(store, farm)
     while (oldest := store.records.oldest()) is not None and oldest // DAY < horizon:
         store.history.prune_day(oldest // DAY, density, excluded)
+        days += 1
+    return days

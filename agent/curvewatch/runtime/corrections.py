@@ -5,6 +5,7 @@ import time
 import msgspec
 
 from curvewatch.config.schema import Config, Farm
+from curvewatch.monitor.turbine import Turbine
 from curvewatch.records import Event, InputError, Reject, Span, iso
 from curvewatch.runtime.session import Session
 from curvewatch.store.farm import FarmStore
@@ -40,8 +41,7 @@ def replace_period(store: FarmStore, farm: Farm, config: Config, table: Table) -
 def _remove(session: Session, span: Span, name: str, kept_rejects: int) -> int:
     """Take the records out of the totals and the events. They live on as rejects."""
     store, monitor = session.store, session.monitor
-    if (turbine := monitor.memory.turbines.get(name)) is None:
-        return 0
+    turbine = monitor.memory.turbines.get(name) or Turbine()  # Its name may have been forgotten.
     turbine.backfill = None
     for kind, event in list(turbine.live.events.items()):
         if event.end > span.start and event.start < span.end:
@@ -52,7 +52,9 @@ def _remove(session: Session, span: Span, name: str, kept_rejects: int) -> int:
     for rows in store.records.judged(span):
         for row in rows:
             if row.cause:
-                turbine.lost_kwh[row.cause] = max(turbine.lost_kwh[row.cause] - row.lost_kwh, 0)
+                turbine.lost_kwh[row.cause] = max(
+                    turbine.lost_kwh.get(row.cause, 0) - row.lost_kwh, 0
+                )
             if row.event in events:
                 events[row.event].lost_kwh -= row.lost_kwh
     for event in events.values():

@@ -2,6 +2,7 @@
 
 import logging
 from collections import Counter
+from collections.abc import Iterable
 
 import msgspec
 
@@ -34,19 +35,23 @@ class Feed:
         self.rejects: list[Reject] = []
         self.events: list[Event] = []
         self._counts: Counter[tuple[str, str]] = Counter()
-        self._heard, self._heard_saved = store.state.get("heard", float, now), 0.0
+        self._heard = self._fed = store.state.get("fed", float, now)
+        self._fed_saved = 0.0
         self._turbines: dict[str, bytes | None] = {name: encode(t) for name, t in turbines.items()}
         self._store_changed = True
         self._follow_form()
 
     def read(self, message: Message, now: float) -> None:
         self._heard = now
-        self._take(self.intake.read(message, now), message)
+        self._take(self.intake.read(message, now), message, now)
 
     def tick(self, now: float, *, quiet: bool) -> None:
         if quiet:
-            self._take(self.intake.flush(now), None)
-        self.session.monitor.tick(now - self._heard)
+            self._take(self.intake.flush(now), None, now)
+        monitor = self.session.monitor
+        monitor.tick(now - self._fed)  # Repeats and rejects are no sign of life.
+        if monitor.reference is None:
+            monitor.learning.remind(int(now))
 
     def notice_other_writers(self) -> None:
         self._store_changed = True
@@ -73,9 +78,9 @@ class Feed:
             intake.touched = set()
         if decoder_state := intake.decoder.changed_state():
             state.put("decoder", decoder_state)
-        if self._heard > self._heard_saved + 1:
-            state.put("heard", self._heard)
-            self._heard_saved = self._heard
+        if self._fed > self._fed_saved + 1:
+            state.put("fed", self._fed)
+            self._fed_saved = self._fed
 
     def committed(self) -> None:
         """Only now do the metrics and the page learn of the batch."""
@@ -103,6 +108,15 @@ class Feed:
             self._counts.update({(kind, label): count for label, count in counts.items()})
             counts.clear()
         status.counts.update(self._counts)
+        if step := monitor.other_interval:
+            monitor.other_interval = 0
+            log.warning(
+                "farm %s has records %d s apart, and its energy is counted over %d s; "
+                "if that is their interval, set interval_seconds",
+                self.farm.name,
+                step,
+                monitor.interval,
+            )
         for reject in self.rejects[:3]:
             log.warning(
                 "farm %s rejected a message on %r: %s",
@@ -112,7 +126,7 @@ class Feed:
             )
         self._turbines, self._counts, self.rejects = {}, Counter(), []
 
-    def _take(self, items: list[Record | Reject], message: Message | None) -> None:
+    def _take(self, items: Iterable[Record | Reject], message: Message | None, now: float) -> None:
         for item in items:
             if isinstance(item, Reject):
                 self.reject(item, message)
@@ -123,6 +137,8 @@ class Feed:
                 self.reject(Reject("conflict", detail, payload=msgspec.json.encode(item)), message)
             else:
                 self._counts["records", fate] += 1
+                if fate == "accepted":
+                    self._fed = now
 
     def _follow_form(self) -> None:
         if reference := self.session.monitor.reference:

@@ -43,4 +43,6 @@ def listen(config: Config, link: Link, seconds: float) -> Iterator[Heard]:
                     Message(topic, payload, names, None if retained else now)
                 )
                 readings = [item for item in decoded if isinstance(item, Reading)]
-                yield Heard(topic, payload, farm, readings, readers[farm].assemble(decoded, now))
+                yield Heard(
+                    topic, payload, farm, readings, list(readers[farm].assemble(decoded, now))
+                )

@@ -9,6 +9,8 @@ from curvewatch.monitor.verdict import Verdict
 from curvewatch.records import Event, iso
 from curvewatch.runtime.feed import Feed
 
+_REMEMBERED_EVENTS = 20_000
+
 
 class Outbox:
     def __init__(self, settings: Publish, link: Link, read: list[Topic]) -> None:
@@ -35,8 +37,9 @@ class Outbox:
         """An event is sent when it opens, changes kind, alerts or closes, not as it grows."""
         before = self._announced.pop((farm, event.id), None)
         gist = event.kind, event.alerting, event.open
-        if event.open:
-            self._announced[farm, event.id] = gist
+        self._announced[farm, event.id] = gist
+        if len(self._announced) > _REMEMBERED_EVENTS:
+            del self._announced[next(iter(self._announced))]
         return gist != before
 
     def _publish(

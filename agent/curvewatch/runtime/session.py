@@ -76,6 +76,7 @@ class Session:
             store.state.put("pasts", memory.pasts)
         for request in learning.requests:
             store.refits.ask(request)
+        events += monitor.events.withdrawn.values()
         monitor.mark_saved()
         return turbines, events
 

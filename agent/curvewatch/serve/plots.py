@@ -33,10 +33,7 @@ def components(form: Form, points: Points) -> str:
         points.wind[novel], points.power[novel], ".", ms=3, color=_NOVEL, label="novel records"
     )
     for k, name in reversed(list(enumerate(form.names))):
-        low, median, high = form.mixture.band(wind, k)
-        if form.mixture.components[k].kind == "capped":  # Below its knee it is the normal curve.
-            slack = median < 0.97 * form.mixture.components[k].level
-            low, median, high = (np.where(slack, np.nan, row) for row in (low, median, high))
+        low, median, high = _band(form, wind, k)
         axes.fill_between(wind, low, high, color=_colour(k), alpha=0.2, lw=0)
         axes.plot(wind, median, color=_colour(k), lw=1.4, label=name)
     axes.set(xlabel=_WIND, ylabel=_POWER)
@@ -49,14 +46,15 @@ def residuals(form: Form, points: Points) -> str:
     means, wind = form.mixture.component_moments(points.wind)[0], _grid(points)
     centres = form.mixture.component_moments(wind)[0]
     for k, (axes, name) in enumerate(zip(panels, form.names, strict=True)):
+        part = form.mixture.components[k]
         own = (points.scores.component == k) & ~points.scores.novel
-        low, _, high = form.mixture.band(wind, k) - centres[:, k]
+        low, _, high = _band(form, wind, k) - (
+            part.level if part.kind == "capped" else centres[:, k]
+        )
         axes.fill_between(wind, low, high, color=_colour(k), alpha=0.2, lw=0)
-        gaps = points.power[own] - means[own, k]
+        gaps = points.power[own] - (part.level if part.kind == "capped" else means[own, k])
         axes.plot(points.wind[own], gaps, ".", ms=1.5, color=_colour(k), alpha=0.5)
-        axes.set(title=name, xlabel=_WIND, ylabel="Residual (kW)")
-        if form.mixture.components[k].kind == "capped":
-            axes.set_ylim(np.array([-8, 8]) * (high[-1] - low[-1]) / 6)
+        axes.set(title=name, xlim=(0, wind[-1]), xlabel=_WIND, ylabel="Residual (kW)")
     return _png(figure)
 
 
@@ -109,6 +107,15 @@ def bound_against_k(fits: dict[int, list[Fit]]) -> str:
         )
     axes.set(xlabel="K", ylabel="Bound (nats per record)", xticks=list(fits))
     return _png(figure)
+
+
+def _band(form: Form, wind: Floats, k: int) -> Floats:
+    """Below its knee a cap is the normal curve, which is drawn already."""
+    band, part = form.mixture.band(wind, k), form.mixture.components[k]
+    if part.kind == "capped":
+        band[0] = np.maximum(band[0], form.mixture.band(np.array([99.0]), k)[0])
+        band[:, band[1] < 0.99 * part.level] = np.nan
+    return band
 
 
 def _figure(panels: int = 1, height: float = 3.4) -> tuple[Figure, list[Any]]:

@@ -6,8 +6,9 @@ from typing import TypeVar
 
 import msgspec
 
-from curvewatch.monitor.farm import FarmState, Memory
+from curvewatch.monitor.farm import Memory
 from curvewatch.monitor.learning import Lessons
+from curvewatch.monitor.roster import FarmState
 from curvewatch.monitor.slow_loss import Past
 from curvewatch.monitor.turbine import Turbine
 from curvewatch.store.database import FarmTable

@@ -137,7 +137,7 @@ def with_junk():
             "# checked\n",
             *junk,
             *lines[50:],
-            "Total,,,912\n",
+            "Total,,,912000\n",
         ]
     )
 
@@ -177,6 +177,7 @@ FORMS = {
             {5: '"odd', 40: '"two\nlines"'}.get(SAMPLE.index(r), ""),
         ),
     ),
+    "wide digits": text(power=lambda v: str(v).replace("1", "\uff11")),
     "watts by name": text(header=(*HEADER[:3], "Power (W)"), power=lambda v: round(v * 1000)),
     "watts by value": text(power=lambda v: round(v * 1000)),
     "megawatts by value": text(power=lambda v: v / 1000),
@@ -204,6 +205,15 @@ FORMS = {
     "wide": wide(("time", "T01_wind_speed", "T01_power", "Wind speed T02 (m/s)", "Power T02 (kW)")),
     "wide with two header rows": wide(
         ("", "T01", "", "T02", ""), ("time", "wind", "power", "wind", "power")
+    ),
+    "wide with numbered columns": wide(
+        (
+            "time",
+            "T01_WindSpeed Avg. (1)",
+            "T01_Power Avg. (2)",
+            "T02_WindSpeed Avg. (3)",
+            "T02_Power Avg. (4)",
+        )
     ),
     "gzip": gzip.compress(text().encode()),
     "JSON Lines": "".join(
@@ -296,6 +306,11 @@ def test_every_row_that_is_left_out_is_counted_with_its_line(tmp_path):
     )
 
 
+def test_a_wild_value_in_a_short_file_changes_no_unit(tmp_path):
+    records = [*SAMPLE[:20], replace(SAMPLE[20], power=5e6)]
+    assert list(read(tmp_path, text(records))[0].records()) == records
+
+
 @pytest.mark.parametrize("minutes", [15, 60])
 def test_the_interval_is_found(tmp_path, minutes):
     records = [replace(r, time=SAMPLE[0].time + i * 60 * minutes) for i, r in enumerate(own("T01"))]
@@ -312,6 +327,9 @@ def test_days_in_a_row_settle_the_date_order(tmp_path):
     ("content", "message"),
     [
         ("", "is empty"),
+        (text(own("T01") + own("T02")[::6]), "over 10 and 60 minutes"),
+        (text(header=(*HEADER[:3], "Power (%)")), "no column for power"),
+        (text(header=("Day", "Tmstamp", *HEADER[1:]), time=stamp("1,%H:%M")), "times of day"),
         ("a,b,c\n1,2,3\n", "no column for time.*The columns are 'a', 'b', 'c'"),
         (
             text(header=(*HEADER[:3], "Theoretical_Power_Curve (KWh)")),

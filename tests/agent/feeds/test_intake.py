@@ -4,10 +4,11 @@ import json
 
 import numpy as np
 import pytest
-from msgspec.structs import astuple
+from msgspec.structs import astuple, replace
 
 from curvewatch.feeds.files.options import ReadOptions
 from curvewatch.feeds.files.reader import read_table
+from curvewatch.feeds.replay import payload_of
 from curvewatch.records import DAY, Record
 from tests.support import farm
 from tests.support.farm import START, breeze, run, timeline
@@ -111,3 +112,68 @@ def test_a_feed_that_sends_a_day_at_a_time_for_each_turbine_is_not_silent(tmp_pa
     assert "silent" not in {
         event.kind for event in Offline(tmp_path).feed(records).store.events.all()
     }
+
+
+def as_array(records):
+    return b"[%s]" % b",".join(map(payload_of, records))
+
+
+def test_an_array_is_read_as_its_items_would_be_one_by_one(tmp_path):
+    sent = samples(range(1801))
+    assert (
+        Offline(tmp_path / "a").send(as_array(sent)).records
+        == Offline(tmp_path / "b").feed(sent).records
+    )
+    names = [Record(START, f"x{i}", 8.0, 900.0) for i in range(50)]
+    assert (
+        len(Offline(tmp_path / "c", limits={"turbines_per_farm": 10}).send(as_array(names)).records)
+        == 10
+    )
+
+
+@pytest.mark.parametrize(
+    ("seconds", "stored"),
+    [
+        ([*range(12), 600, 1200, 1800], [0, 600, 1200, 1800]),
+        ([0, 400, 600, 1200], [0, 400, 600, 1200]),
+    ],
+    ids=["a burst", "one off the grid"],
+)
+def test_records_after_a_disturbance_are_all_stored(tmp_path, seconds, stored):
+    assert [r.time - START for r in Offline(tmp_path).feed(samples(seconds)).records] == stored
+
+
+def test_a_feed_at_another_interval_is_reported_and_a_cold_start_finds_it(tmp_path, caplog):
+    slow = [
+        replace(r, time=START + (r.time - START) * 3 // 2) for r in farm.history(8, start=START)
+    ]
+    Offline(tmp_path / "a").feed(slow[:60])
+    assert "900 s apart" in caplog.text
+    cold = Offline(tmp_path / "b", form=None).feed(slow)
+    cold.refit()
+    assert cold.farm.reference.interval == 900
+
+
+def test_a_gateway_that_only_repeats_itself_is_silent(tmp_path):
+    records = timeline(run(breeze(6)))
+    agent = Offline(tmp_path).feed(records)
+    for _ in range(9):
+        agent.wait(600).feed(records[-1:])
+    assert total(agent.exposition(), "turbine_alert", kind="silent") == 1
+
+
+@pytest.mark.parametrize("name", ["T01", "stray"])
+def test_one_stamp_far_ahead_does_not_stop_the_clock(tmp_path, name):
+    records = timeline(run(breeze(30)), run(breeze(20), cap=-4))
+    ahead = Record(START + 900 * DAY, name, 8.0, 860.0)
+    agent = Offline(tmp_path).feed([*records[:6], ahead, *records[6:]])
+    assert total(agent.exposition(), "turbine_alert", turbine="T01", kind="stopped") == 1
+    assert agent.farm.clock == records[-1].time
+    assert agent.feed([ahead, *records]).farm.counts["records", "duplicate"] == 51
+
+
+def test_a_name_that_came_for_an_hour_does_not_alert_for_good(tmp_path):
+    agent = Offline(tmp_path).feed(
+        timeline(run(breeze(6), turbine="typo")) + farm.history(9, start=START)
+    )
+    assert "typo" not in agent.exposition()

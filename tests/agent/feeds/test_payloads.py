@@ -289,3 +289,29 @@ def test_the_sparkplug_sequence_wraps_and_a_gap_is_counted(tmp_path):
     assert node.agent.rejects == []
     node.seq += 1
     assert node.send("DDATA", 300, [(2, 1), (10, 5)]).agent.reasons == {"sequence": 1}
+
+
+def test_a_backlog_that_comes_one_tag_after_the_other_joins(tmp_path):
+    records = farm.history(2, turbines=1, start=START)
+    sent = sorted(messages("tags", records), key=lambda message: message[0])
+    assert agent_for(tmp_path, "tags").deliver(sent).records == records
+
+
+@pytest.mark.parametrize("name", ["tags", "kepware"])
+def test_joined_formats_keep_one_minute_records_apart_and_report_a_conflict(tmp_path, name):
+    records = [replace(ONE, time=START + 60 * i) for i in range(10)]
+    agent = Offline(tmp_path, interval_seconds=60, **payloads.settings(name))
+    agent.deliver(messages(name, [*records, replace(records[-1], power=5.0)]))
+    assert (agent.records, agent.reasons) == (records, {"conflict": 1})
+
+
+def test_a_unit_beside_a_value_is_used(tmp_path):
+    values = {
+        "wind_speed": {"value": 30.24, "unit": "km/h"},
+        "power": {"value": 1.2035, "unit": "MW"},
+    }
+    assert Offline(tmp_path / "a").send(json.dumps(GOOD | values)).records == [ONE]
+    sent = [
+        (f"north/T01/{tag}", json.dumps(value | {"ts": START})) for tag, value in values.items()
+    ]
+    assert agent_for(tmp_path / "b", "tags").deliver(sent).records == [ONE]

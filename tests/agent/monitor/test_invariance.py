@@ -78,3 +78,10 @@ def test_a_late_record_is_scored_and_counted_without_rewinding_the_filter(tmp_pa
     lost = np.sum([row.lost_kwh for row in agent.rows])
     assert sum(event.lost_kwh for event in events) == pytest.approx(lost)
     assert sum(agent.farm.turbines()["T01"].lost_kwh.values()) == pytest.approx(lost)
+
+
+def test_a_restart_does_not_hand_a_novel_level_to_a_cap_nearby(tmp_path):
+    records = timeline(run(breeze(30), cap=922))
+    plain = Offline(tmp_path / "a", form=farm.form(cap=900)).feed(records)
+    agent = Offline(tmp_path / "b", form=farm.form(cap=900)).feed(records[:15]).restart()
+    assert outcome(agent.feed(records[15:])) == outcome(plain)

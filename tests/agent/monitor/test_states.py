@@ -215,3 +215,9 @@ def test_a_turbine_that_stops_sending_is_silent_until_it_is_back():
         START + 3 * HOUR,
         START + 7 * HOUR,
     )
+
+
+def test_two_stops_with_a_month_of_nothing_between_are_two_events():
+    stop = run(breeze(3), cap=-4)
+    events = Replay(timeline(stop) + timeline(stop, start=START + 30 * DAY)).events
+    assert [e.end - e.start for e in events if e.kind == "stopped"] == [1800, 1800]

@@ -131,6 +131,7 @@ def test_a_shift_of_the_whole_farm_is_no_turbines_fault_and_is_not_absorbed():
     assert mean_output(replay.form.mixture) > 0.975 * mean_output(farm.form().mixture)
 
 
+@pytest.mark.filterwarnings("ignore:T01 never came near")
 def test_an_excluded_period_is_never_trained_on():
     period = Period(start=iso(START - 40 * DAY), end=iso(START + DAY), turbine="T01")
     own = Farm(name="north", topic="north", exclude=(period,))
@@ -142,6 +143,7 @@ def test_an_excluded_period_is_never_trained_on():
     ]
 
 
+@pytest.mark.filterwarnings("ignore:T01 never came near")
 def test_fit_learns_no_component_from_a_set_point():
     records = [
         replace(farm.capped(r, 700), setpoint=700.0) if r.turbine == "T01" else r
@@ -211,3 +213,25 @@ def test_rolling_back_survives_a_restart_but_a_changed_file_wins(grown):
     assert grown.restart().names[-1] == "cap-700kw"
     (grown.path.parent / "form.json").write_bytes(farm.form(cap=900).to_json())
     assert (grown.restart().farm.reference.version, grown.names[-1]) == (3, "cap-900kw")
+
+
+def test_a_failed_first_fit_is_tried_again_with_no_new_records(tmp_path):
+    agent = Offline(tmp_path, form=None).feed(later(8)).wait()
+    agent.store.refits.finish(agent.store.refits.next(), "failed", "out of memory")
+    assert agent.wait(HOUR).refit() == []
+    assert agent.wait(6 * HOUR).refit() == [("cold_start", "promoted")]
+
+
+def test_a_slow_loss_ends_when_no_neighbour_is_left_to_show_it():
+    records = [replace(r, power=0.88 * r.power) for r in later(20) if r.turbine == "T01"]
+    replay = Replay(records + [r for r in later(14) if r.turbine == "T02"])
+    (event,) = (event for event in replay.events if event.kind == "underperforming")
+    assert not event.open
+
+
+def test_fit_warns_of_two_turbine_types_and_names_reversed_power():
+    mixed = [replace(r, power=0.4 * r.power) if r.turbine == "T03" else r for r in farm.history()]
+    with pytest.warns(UserWarning, match="T03 never came near"):
+        fit_form(farm.table(mixed), Options())
+    with pytest.raises(InputError, match="production is positive"):
+        fit_form(farm.table(replace(r, power=-r.power) for r in farm.history()), Options())

@@ -22,6 +22,14 @@ def find_interval(frame: pl.DataFrame) -> int:
     return int(values[counts >= 0.2 * counts.max()][0])
 
 
+def regular_intervals(frame: pl.DataFrame, longest: int) -> set[int]:
+    """Each step at which some turbine sends nearly all of its records."""
+    minutes = (pl.col("time").unique().sort().diff().drop_nulls() / 60).round()
+    regular = (minutes.len() >= 10) & ((minutes == minutes.min()).mean() > 0.8)
+    steps = frame.group_by("turbine").agg(step=minutes.min() * 60, regular=regular)
+    return {int(step) for step in steps.filter("regular")["step"] if 0 < step <= longest}
+
+
 def averaged(frame: pl.DataFrame, account: Account, *, on_change: bool) -> pl.DataFrame:
     """What `windows.Averager` would make of these samples, for whole columns at once."""
     parts = []

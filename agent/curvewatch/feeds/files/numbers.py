@@ -49,7 +49,8 @@ def parse_numbers(column: pl.Series, mark: str) -> pl.Series:
     if mark != "." or plain.null_count() > column.null_count():
         group = "," if mark == "." else "."
         text = (
-            column.str.replace(_UNIT_SUFFIX, "")
+            column.str.normalize("NFKC")
+            .str.replace(_UNIT_SUFFIX, "")
             .str.replace("^[−–]", "-")
             .str.replace(r"^\((.*)\)$|^(.*\d)-$", "-${1}${2}")
             .str.replace_all("[ \u00a0\u202f\u2009'\u2019]", group)

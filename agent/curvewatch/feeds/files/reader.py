@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from curvewatch.feeds.files.averages import averaged, find_interval
+from curvewatch.feeds.files.averages import averaged, find_interval, regular_intervals
 from curvewatch.feeds.files.header import NoRecords, find_header
 from curvewatch.feeds.files.options import Account, DateOrder, ReadOptions
 from curvewatch.feeds.files.rows import MEASURES, Rows, leave_out
@@ -45,11 +45,7 @@ def read_table(paths: Sequence[Path], options: ReadOptions | None = None) -> tup
                 f"rows are {interval // 60} minutes apart, so each is taken as one ten-minute mean"
             )
             interval = TEN_MINUTES
-        steps |= {interval} | {
-            s
-            for f, s in zip(frames, intervals, strict=True)
-            if f.height > 100 and TEN_MINUTES < s <= _LONGEST_INTERVAL
-        }
+        steps |= {interval} | regular_intervals(frame, _LONGEST_INTERVAL)
         parts.append(_distinct(_complete(_stamped(frame, interval), account), account))
     if len(steps) > 1:
         minutes = " and ".join(str(step // 60) for step in sorted(steps))

@@ -86,7 +86,7 @@ class Rows:
             )
             for owner, signals in self._header.signals.items()
         ]
-        frame = self._in_standard_units(pl.concat(parts))
+        frame = pl.concat(parts)
         frame = leave_out(
             frame, pl.col("written").is_null(), "a time that cannot be read", self._account
         )
@@ -94,7 +94,10 @@ class Rows:
             frame, pl.col("time").is_null(), "a local time that the clocks skipped", self._account
         )
         nameless = pl.col("turbine").is_null() | (pl.col("turbine").str.len_chars() > _MAX_NAME)
-        return leave_out(frame, nameless, "no usable turbine name", self._account).drop("written")
+        frame = leave_out(frame, nameless, "no usable turbine name", self._account)
+        return self._in_standard_units(
+            frame.drop("written")
+        )  # Last, or a row of totals would sway it.
 
     def _text(self, column: Column) -> pl.Series:
         return self._frame[str(column.position)]
@@ -109,6 +112,10 @@ class Rows:
                 clocks.append((text.str.extract(TIME_OF_DAY, 1).fill_null("?"), column))
             elif sample.len():
                 dates.append((text, column))
+        if not any(_fullness(text) for text, _ in dates) and clocks:
+            raise InputError(
+                f"{clocks[0][1].name!r} holds times of day, and no column holds dates; add one"
+            )
         if not dates:
             raise InputError(
                 f"no column holds dates; name it with --time-column. {listing(self._header.names)}"

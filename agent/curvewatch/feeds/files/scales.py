@@ -1,5 +1,7 @@
 """The unit of each column: what its name says, checked against its values."""
 
+import re
+
 import numpy as np
 
 from curvewatch.config.schema import Signal
@@ -15,14 +17,21 @@ _HALF_POWER_WIND = 13.0
 
 def power_unit(power: Floats, wind: Floats, stated: str, rated_kw: float | None) -> Unit:
     real = power[np.isfinite(power) & ~np.isin(power, list(SENTINELS))]
-    low, top = np.quantile(real, [0.01, 0.99]) if real.size else (0.0, 0.0)
+    # The top is a value that several rows reach, so that a few wild ones change no unit.
+    level = max(min(0.98, 1 - 3 / max(real.size, 1)), 0.5)
+    low, top = np.quantile(real, [0.01, level], method="lower") if real.size else (0.0, 0.0)
     windy = bool((wind > 6).sum() > 0.02 * wind.size)
     # A turbine at rest draws a few kW, which in MW is next to nothing.
     in_megawatts = windy and 0.05 < top < _LARGEST_TURBINE_KW / 1000 and low > -0.2
     if rated_kw:
         in_megawatts = in_megawatts and top * 1000 < 1.5 * rated_kw
-    limit = 20 * rated_kw if rated_kw else _LARGEST_TURBINE_KW
+    limit = max(20 * (rated_kw or 0), _LARGEST_TURBINE_KW)
     unit = find_unit("power", stated)
+    if unit is None and re.fullmatch(r"(?i)\W*([km]?wh|%|p\.?u\.?|[km]?var?)\W*", stated):
+        raise InputError(
+            f"the power column is in {stated}, which is not power; "
+            "export the mean active power in kW"
+        )
     if unit is None:
         return named_unit("power", "W" if top > limit else "MW" if in_megawatts else "kW")
     too_low = windy and top > 0.05 and top * unit.factor < 5 and low * unit.factor > -0.2

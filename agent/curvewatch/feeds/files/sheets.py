@@ -56,7 +56,7 @@ def sheets(source: Source) -> Iterator[Sheet]:
     else:
         text = io.TextIOWrapper(source.stream, *_encoding(start))
         head = list(islice(_lines(text), HEAD_ROWS))
-        if "\x00" in "".join(head[:3]):
+        if "\x00" in "".join(head[:1]) or "\x00\x00" in "".join(head[:5]):
             raise InputError("it is not text, xlsx or Parquet; export it as CSV")
         if re.match(r'\s*(\[\s*)?\{\s*"', "".join(head[:5])):
             yield _json_lines(chain(head, _lines(text)), is_array=head[0].lstrip().startswith("["))

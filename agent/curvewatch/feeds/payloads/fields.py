@@ -40,6 +40,8 @@ class Fields:
                 weak = name not in (self._configured.get("turbine"), "turbine")
                 turbine = message.names.get("turbine") or item[name] if weak else item[name]
             else:
+                if name.endswith(".value"):
+                    unit = self.stated_unit(role, item.get(name[:-5] + "unit"), unit)
                 values[role] = self.value(role, item[name], unit)
         return Reading(self.turbine(turbine, message), self.time(time), values)
 
@@ -70,6 +72,15 @@ class Fields:
                         return None
                     return (turbine, signal, unit) if self._claims(signal, last) else None
         return None
+
+    def stated_unit(self, signal: Signal, stated: Any, assumed: Unit | None) -> Unit | None:
+        """The unit that a message gives beside a value, unless the config overrides it."""
+        if not stated or signal in self._units:
+            return assumed
+        unit = find_unit(signal, str(stated))
+        if unit is None and signal in ("wind_speed", "power"):
+            raise Unreadable("unit", f"{_shown(stated)} is no unit of {signal}; set payload.units")
+        return unit
 
     def value(self, signal: Signal, raw: Any, unit: Unit | None = None) -> float | str | None:
         """None where the value is missing. A bad optional signal is missing too."""
@@ -105,7 +116,7 @@ class Fields:
         """ISO 8601, or an epoch in any unit from seconds to nanoseconds."""
         if raw is None:
             raise Unreadable(
-                "time", "it has no time; if it is sent under another name, set payload.fields.time"
+                "time", "its time is missing or null; for another name, set payload.fields.time"
             )
         seconds = math.nan
         try:

@@ -24,6 +24,7 @@ class Tags(Decoder):
             time = _first(
                 item, self.settings.fields.get("time", "ts").lower(), "time", "timestamp", "t"
             )
+            unit = self.fields.stated_unit(signal, _first(item, "unit", "units"), unit)
             quality = _first(item, "quality", "q")
             good = (quality.lower() if isinstance(quality, str) else quality) in _GOOD
             raw = _first(item, "value", "v", "val") if good else None
