@@ -422,7 +422,7 @@ def test_a_refusal_is_explained(tmp_path, secured, scheme, mqtt, message):
     assert "wr0ng" not in error
 
 
-def test_an_acl_that_denies_reading_ends_in_a_silence_alert(tmp_path, secured):
+def test_an_acl_that_denies_reading_ages_the_metric_that_the_silence_rule_reads(tmp_path, secured):
     broker, urls = secured
     mqtt = {"username": "blind", "password": "s3cret"}
     with Agent(tmp_path / "agent", urls["mqtt"], mqtt=mqtt) as agent:

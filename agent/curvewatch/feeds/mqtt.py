@@ -45,9 +45,8 @@ class Link:
     ) -> None:
         self.connected = self.subscribed = False
         self.problem: Exception | None = None
-        self.fresh_sessions = 0
-        """Connections on which the broker had kept no session for us."""
-        self.connections = self.unconfirmed = 0
+        self.connections = self.sessions_lost = self.unconfirmed = 0
+        self.expects_session = False
         self.stale_filters: list[str] = []
         """Subscriptions of an earlier config, which a kept session would still have."""
         self._filters = list(filters)
@@ -180,7 +179,10 @@ class Link:
             return
         log.info("connected to %s", self._where)
         self.connections += 1
-        self.fresh_sessions += not flags.session_present
+        if self.expects_session and not flags.session_present:
+            log.warning("the broker had lost our session, and with it any messages that it held")
+            self.sessions_lost += 1
+        self.expects_session = True
         self.connected, self.subscribed = True, not self._filters
         if self.stale_filters:
             client.unsubscribe(self.stale_filters)

@@ -24,6 +24,7 @@ from omgp.search import CapCheck
 
 _SEASONAL_ALLOWANCE = 0.025
 _SETTLED_ALLOWANCE = 0.01
+_PAPER_STARTS = 3
 _SPAN_GAP = 2 * DAY
 
 
@@ -76,6 +77,7 @@ def _fit_form(table: Table, options: Options, source: str, status: Status) -> Fo
         recipe=options.recipe,
         components=options.components,
         seed=options.seed,
+        starts=_PAPER_STARTS,
         confirm=_persistence(table, wind, scale),
     )
     rated = options.rated_kw or rated_of(mixture)

@@ -41,17 +41,18 @@ class Agent:
         self._database: Database | None = None
         self._pipeline: Pipeline | None = None
         self._kept_house = self._told_needs = -float("inf")
-        self._expected_fresh_sessions: int | None = None
+        self._settled = float("inf")
+        self._filters = [Topic(farm.topic).filter for farm in farms]
+        self._noted_filters = False
 
     def run(self) -> None:
         """Until `stopping` is set."""
-        config, topics = self._config, [Topic(farm.topic) for farm in self._farms]
+        config = self._config
         # Each system call hands the interpreter to a scrape, by default for 5 ms.
         sys.setswitchinterval(0.0005)
         with ExitStack() as stack:
             stack.enter_context(owning(self.status.folder))
             self.address = stack.enter_context(serving(config.http, self.status))
-            self._filters = [topic.filter for topic in topics]
             self._link = stack.enter_context(
                 Link(config.mqtt, config.mqtt.client_id, self._filters, persistent=True)
             )
@@ -111,11 +112,11 @@ class Agent:
         if self._database is None:
             self._database = Database(self.status.folder, wait_seconds=_STORAGE_WAIT_SECONDS)
         self._own_state = State(self._database, "")
-        if self._expected_fresh_sessions is None:
+        if not self._link.connections:
             subscribed = self._own_state.get("subscribed", dict[str, list[str]], {})
             before = subscribed.get(self._config.mqtt.client_id)
             self._link.stale_filters = sorted(set(before or ()) - set(self._filters))
-            self._expected_fresh_sessions, self._noted_filters = int(before is None), False
+            self._link.expects_session = before is not None
         return Pipeline(
             self._config, self._farms, self._database, self.status, self._outbox.send, time.time()
         )
@@ -128,8 +129,7 @@ class Agent:
             self._own_state.put("subscribed", {self._config.mqtt.client_id: self._filters})
             self._noted_filters = True
         ended = self._supervisor.poll(pipeline.feeds)
-        ticking = self._link.connections > 0 or self._link.problem is not None
-        ticking = ticking and now > self._settled
+        ticking = now > self._settled
         pipeline.keep_house(
             time.time(), ticking=ticking, quiet=quiet and self._link.subscribed, own_writes=ended
         )
@@ -146,7 +146,4 @@ class Agent:
         status, link = self.status, self._link
         status.connected, status.subscribed = link.connected, link.subscribed
         status.connections, status.turned = link.connections, time.monotonic()
-        lost = link.fresh_sessions - (self._expected_fresh_sessions or 0)
-        if lost > status.sessions_lost:
-            log.warning("the broker had lost our session, and with it any messages that it held")
-            status.sessions_lost = lost
+        status.sessions_lost = link.sessions_lost

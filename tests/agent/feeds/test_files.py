@@ -306,6 +306,12 @@ def test_every_row_that_is_left_out_is_counted_with_its_line(tmp_path):
     )
 
 
+def test_a_cap_on_a_windy_day_changes_no_unit(tmp_path):
+    winds = farm.breeze(40, 16)
+    records = farm.timeline(farm.run(winds), farm.run(winds, cap=900))
+    assert list(read(tmp_path, text(records))[0].records()) == records
+
+
 def test_a_wild_value_in_a_short_file_changes_no_unit(tmp_path):
     records = [*SAMPLE[:20], replace(SAMPLE[20], power=5e6)]
     assert list(read(tmp_path, text(records))[0].records()) == records

@@ -11,7 +11,8 @@ from curvewatch.records import InputError
 from omgp.arrays import Floats
 
 _LARGEST_TURBINE_KW = 30_000
-_HALF_POWER_WIND = 13.0
+_GALE = 22.0
+_HALF_POWER_WIND = 12.0
 """No turbine needs more wind than this, in m/s, to make half of its power."""
 
 
@@ -45,14 +46,16 @@ def power_unit(power: Floats, wind: Floats, stated: str, rated_kw: float | None)
 
 def wind_unit(wind: Floats, power: Floats, stated: str) -> Unit:
     unit = find_unit("wind_speed", stated)
-    both = np.isfinite(wind) & np.isfinite(power) & (power > 0)
-    wind, power = wind[both], power[both]
+    both = np.isfinite(wind) & np.isfinite(power)
+    wind, power = wind[both] * (unit.factor if unit else 1), power[both]
     top = np.quantile(power, 0.98) if power.size else 0.0
-    rising = wind[(power > 0.3 * top) & (power < 0.7 * top)]
-    half = float(np.quantile(rising, 0.25)) if rising.size >= 10 else 0.0
-    if half * (unit.factor if unit else 1) <= _HALF_POWER_WIND:
+    working, breeze = wind[power > 0.4 * top], power[(wind > 6) & (wind < 10)]
+    half = float(np.quantile(working, 0.05)) if working.size >= 10 and top > 0 else 0.0
+    # Strong wind alone proves nothing. A good breeze in which nothing turns does.
+    becalmed = breeze.size >= 5 and np.quantile(breeze, 0.9) < 0.2 * top
+    if half <= _HALF_POWER_WIND or not (becalmed or half > _GALE):
         return unit or named_unit("wind_speed", "m/s")
-    if unit is None and 22 < half < 45:
+    if unit is None and _GALE < half < 2 * _GALE:
         return named_unit("wind_speed", "km/h")
     raise InputError(
         f"half power comes at a wind speed of {half:.3g}, too high for "

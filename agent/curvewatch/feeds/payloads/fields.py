@@ -66,11 +66,10 @@ class Fields:
         for turbine, last in parts:
             for role, _, unit in self._cached_roles((last,), paths=False):
                 if role not in ("time", "turbine"):
-                    signal = role
                     # In T07.Reactive.Power or T07.Gearbox.Temp, the last part alone misleads.
                     if turbine and not self._tag and is_vocabulary(turbine):
                         return None
-                    return (turbine, signal, unit) if self._claims(signal, last) else None
+                    return (turbine, role, unit) if self._claims(role, last) else None
         return None
 
     def stated_unit(self, signal: Signal, stated: Any, assumed: Unit | None) -> Unit | None:
@@ -171,9 +170,8 @@ class Fields:
                 raise _ambiguous(role, *tied[:2])
             unit = None
             if role not in ("time", "turbine"):
-                signal = role
-                unit = self._units.get(signal) or find_unit(signal, stated)
-                unit = unit or (self._units.get("power") if signal == "setpoint" else None)
+                unit = self._units.get(role) or find_unit(role, stated)
+                unit = unit or (self._units.get("power") if role == "setpoint" else None)
             roles.append((role, name, unit if unit and unit[1:] != (1, 0) else None))
         return roles
 

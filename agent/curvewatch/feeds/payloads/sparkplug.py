@@ -72,7 +72,7 @@ class Sparkplug(Decoder):
             return self._node_death(key, payload)
         if kind not in ("NBIRTH", "DBIRTH", "NDATA", "DDATA", "DDEATH"):
             raise Unreadable("malformed", f"{kind!r} is not a Sparkplug message type")
-        decoded = self._birth(key, device, payload, message) if kind.endswith("BIRTH") else []
+        decoded = self._birth(key, device, payload) if kind.endswith("BIRTH") else []
         decoded += self._check_sequence(key, kind, payload, message)
         known = self._nodes[key].devices.get(device) if key in self._nodes else None
         if kind == "DDEATH":
@@ -85,7 +85,7 @@ class Sparkplug(Decoder):
             [*(i for i in read if isinstance(i, Reading)), *problems.values()]
         )
 
-    def _birth(self, key: str, device: str, payload: Any, message: Message) -> Decoded:
+    def _birth(self, key: str, device: str, payload: Any) -> Decoded:
         gone: Decoded = []
         if not device:  # A new session: the devices' aliases and values no longer hold.
             gone = self._node_death(key, None)
