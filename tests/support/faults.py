@@ -27,6 +27,16 @@ def full_disk(agent):
         resource.prlimit(agent.process.pid, resource.RLIMIT_FSIZE, before)
 
 
+@contextmanager
+def frozen(agent):
+    process = psutil.Process(agent.process.pid)
+    process.suspend()
+    try:
+        yield
+    finally:
+        process.resume()
+
+
 def workers(agent):
     return psutil.Process(agent.process.pid).children(recursive=True)
 

@@ -158,7 +158,7 @@ class Nats(Broker):
     def __init__(self, folder):
         super().__init__(folder, [program("nats-server"), "-c", "nats.conf"], free_port())
         (self.folder / "nats.conf").write_text(
-            f'server_name: test\nlisten: "127.0.0.1:{free_port()}"\njetstream {{store_dir: "."}}\n'
+            f'server_name: test\nlisten: "127.0.0.1:-1"\njetstream {{store_dir: "."}}\n'
             f'mqtt {{listen: "127.0.0.1:{self.port}", ack_wait: "2s", max_ack_pending: 1}}\n'
         )
 

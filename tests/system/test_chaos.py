@@ -19,6 +19,7 @@ from tests.support.servers import Agent, Nats, cli, wait_for
 
 AT_LENGTH = bool(os.environ.get("CHAOS_AT_LENGTH"))
 RECORDS, KILLS = (200_000, 50) if AT_LENGTH else (12_000, 4)
+PATIENCE = 600 if AT_LENGTH else 90
 FIXED = {"form": farm.form(cap=900), "refit": {"automatic": False}}
 
 
@@ -47,7 +48,7 @@ def stored(agent):
 
 
 def assert_undisturbed(agent, records, folder):
-    wait_for(lambda: stored(agent) >= len(records), timeout=600)
+    wait_for(lambda: stored(agent) >= len(records), PATIENCE)
     assert agent.export("rejects") == []
     assert agent.stop() == 0
     Offline(folder, **FIXED).send(*map(payload_of, records))
@@ -121,8 +122,13 @@ def test_a_killed_nats_broker_loses_nothing(tmp_path):
             agent.ready()
             with faults.locked_database(agent):
                 nats.publish(records[step * size : (step + 1) * size])
-            wait_for(lambda: stored(agent) > step * size, timeout=300, pause=0.002)  # noqa: B023
-            nats.kill()
+            wait_for(lambda: stored(agent) > step * size, PATIENCE, pause=0.002)  # noqa: B023
+            # Killed while it writes its own files, NATS 2.9 now and then stalls or drops a message
+            # that it never sent. So it is killed with one message in flight and a backlog behind.
+            with faults.frozen(agent):
+                time.sleep(0.5)
+                nats.kill()
+            assert stored(agent) < len(records[: (step + 1) * size]) - 1
             nats.start()
         assert_undisturbed(agent, records, tmp_path / "calm")
 

@@ -1,4 +1,4 @@
-"""MQTT's traps, security and shards, against Mosquitto."""
+"""MQTT's traps, security and shards, against real brokers."""
 
 import json
 import os
@@ -21,7 +21,7 @@ from curvewatch.runtime import feed, supervisor
 from tests.support import farm, faults
 from tests.support.farm import START, breeze, run, timeline
 from tests.support.offline import write_config
-from tests.support.servers import Agent, Mosquitto, cli, program, wait_for
+from tests.support.servers import Agent, Mosquitto, Nats, cli, program, wait_for
 
 RECORDS = farm.history(2, start=START)
 
@@ -79,6 +79,24 @@ def test_ids_from_before_a_reconnect_are_never_acknowledged(broker):
         link.acknowledge(old)
     with subscriber(broker) as link:
         assert [d.payload for d in gather(link, 10)] == [b"new"] * 10
+
+
+@pytest.mark.parametrize("busy_seconds", [0, 3], ids=["copy in hand", "copy waiting"])
+def test_a_resent_copy_never_acknowledges_the_next_message(tmp_path, busy_seconds):
+    """NATS resends what waits too long, and uses an id again as soon as it is acknowledged."""
+    with Nats(tmp_path) as nats:
+        with subscriber(nats) as link:
+            nats.send([("wind/a", "first"), ("wind/a", "second")])
+            first = gather(link, 1)
+            time.sleep(busy_seconds)
+            later = [] if busy_seconds else gather(link, 1)
+            link.acknowledge(first)
+            while b"second" not in [d.payload for d in later]:
+                later += gather(link, 1)
+            assert (later[0].payload, later[-1].id) == (b"first", first[0].id)
+            link.acknowledge([d for d in later if d.payload == b"first"])
+        with subscriber(nats) as link:
+            assert gather(link, 1)[0].payload == b"second"
 
 
 def test_a_lone_message_is_handed_over_without_waiting_for_a_batch(broker):

@@ -35,7 +35,7 @@ class Delivery(Struct, gc=False):
     payload: bytes
     retained: bool
     id: int
-    """0 for QoS 0, which takes no acknowledgement."""
+    """0 if it takes no acknowledgement: QoS 0, or a copy of a message that still awaits one."""
     connection: int
 
 
@@ -56,8 +56,9 @@ class Link:
         client.on_subscribe, client.on_publish = self._on_subscribe, self._on_publish
         self._inbox: list[Delivery] = []
         self._inbox_bytes = 0
+        self._unacknowledged: dict[int, bytes] = {}
         self._retry_at, self._retry_wait = 0.0, _FIRST_RETRY
-        self._turned = time.monotonic()
+        self._turned = self._received = time.monotonic()
         self._lock, self._closed = threading.Lock(), threading.Event()
         threading.Thread(target=self._keep_alive, name="keeper", daemon=True).start()
 
@@ -70,12 +71,17 @@ class Link:
                 self._turn(0 if self._inbox else timeout, _BATCH)
             batch, self._inbox = self._inbox[:_BATCH], self._inbox[_BATCH:]
             self._inbox_bytes = sum(len(delivery.payload) for delivery in self._inbox)
+            self._received = time.monotonic()
             return batch
 
     def acknowledge(self, deliveries: Sequence[Delivery]) -> None:
         """After a reconnect an old id may name a new message, so old ids are dropped."""
         with self._lock:
+            if time.monotonic() - self._received > _KEEPER_SECONDS:
+                self._turn(0, _INBOX_MESSAGES)  # Copies must be seen while their ids are in use.
             ids = [d.id for d in deliveries if d.id and d.connection == self.connections]
+            for number in ids:
+                self._unacknowledged.pop(number, None)
             if ids and self.connected:
                 self._client.ack_all(ids)
 
@@ -179,6 +185,7 @@ class Link:
             return
         log.info("connected to %s", self._where)
         self.connections += 1
+        self._unacknowledged.clear()
         if self.expects_session and not flags.session_present:
             log.warning("the broker had lost our session, and with it any messages that it held")
             self.sessions_lost += 1
@@ -219,6 +226,12 @@ class Link:
             )
 
     def _on_message(self, topic: str, payload: bytes, retained: bool, number: int) -> None:
+        # Some brokers resend what waits too long, and use an id again once it is acknowledged.
+        # Acknowledging the copy too would then acknowledge a message that is not yet stored.
+        if self._unacknowledged.get(number) == payload:
+            number = 0
+        elif number:
+            self._unacknowledged[number] = payload
         self._inbox.append(Delivery(topic, payload, retained, number, self.connections))
         self._inbox_bytes += len(payload)
 
