@@ -9,7 +9,7 @@ demo: .venv/demo.installed
 	$(BIN)/curvewatch demo $(ARGS)
 
 test: .venv/dev.installed
-	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .

@@ -125,27 +125,24 @@ def noise_mode(
     yield Result("days to learn it", (min(times, default=np.inf) - clean.time[0]) / DAY - start_day)
 
 
-def held_out_days() -> Iterator[Result]:
-    """Every fifth day held out."""
+def _training_and_test_days() -> Iterator[tuple[str, Table, Table]]:
     for farm in "penmanshiel", "kelmarsh", "la-haute-borne":
         table = load(farm)
         held = table.time // DAY % 5 == 4
-        training, test = table.select(~held), table.select(held)
-        form, paper = (fit_form(training, Options(recipe=recipe)) for recipe in ("field", "paper"))
-        fit, paper_fit = (metrics.evaluate(f.mixture, *measurable(test, f)) for f in (form, paper))
+        yield farm, table.select(~held), table.select(held)
+
+
+def held_out_days() -> Iterator[Result]:
+    """Every fifth day held out."""
+    for farm, training, test in _training_and_test_days():
+        form = fit_form(training, Options())
+        fit = metrics.evaluate(form.mixture, *measurable(test, form))
         yield Result(f"{farm}: coverage_95", fit.coverage_95, ">= 0.93")
         yield Result(f"{farm}: coverage_95", fit.coverage_95, "<= 0.97")
         yield Result(
             f"{farm}: novel_share, %",
             100 * fit.novel_share,
             "" if farm == "penmanshiel" else "<= 0.5",
-        )
-        yield Result(
-            f"{farm}: log density, field recipe (K = {len(form.names)})", fit.mean_log_density
-        )
-        yield Result(
-            f"{farm}: log density, paper recipe (K = {len(paper.names)})",
-            paper_fit.mean_log_density,
         )
         densities, scale = [], form.mixture.scale
         for fineness in 1, 4:
@@ -159,6 +156,15 @@ def held_out_days() -> Iterator[Result]:
             abs(np.diff(densities)[0]),
             "<= 0.01",
         )
+
+
+def recipes_compared() -> Iterator[Result]:
+    """The log density of each recipe on the same held-out days. It has no target."""
+    for farm, training, test in _training_and_test_days():
+        for recipe in "field", "paper":
+            form = fit_form(training, Options(recipe=recipe))
+            fit = metrics.evaluate(form.mixture, *measurable(test, form))
+            yield Result(f"{farm}: {recipe} recipe (K = {len(form.names)})", fit.mean_log_density)
 
 
 def busy_site() -> Iterator[Result]:
@@ -187,7 +193,7 @@ def busy_site() -> Iterator[Result]:
     )
 
 
-MEASUREMENTS = (
+WITH_TARGETS = (
     injected_caps,
     penmanshiel_caps,
     false_alarms,
@@ -198,4 +204,4 @@ MEASUREMENTS = (
 )
 
 if __name__ == "__main__":
-    run(MEASUREMENTS, sys.argv[1:])
+    run([*WITH_TARGETS, recipes_compared], sys.argv[1:])

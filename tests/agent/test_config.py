@@ -26,6 +26,7 @@ FARM = "farms:\n  - name: north\n    topic: wind/north/{turbine}\n"
     ("text", "message"),
     [
         ("", "is empty"),
+        pytest.param("farms: " + "[" * 5000, "nested too deeply", id="nested 5,000 deep"),
         (FARM + "mqt:\n  url: x", "line 4: unknown key `mqt` in the config; did you mean `mqtt`"),
         (FARM + "    topik: x", r"line 4: unknown key `topik` in farms\[0\]; did you mean `topic`"),
         (FARM + "    name: south", "appears twice"),
@@ -112,7 +113,7 @@ def test_no_config_crashes_the_reader(data):
     text = json.dumps(mutated(data, document)).encode()
     cut = data.draw(st.integers(0, len(text)))
     noise = data.draw(
-        st.sampled_from([b"", b"", b"", b"&a ", b"*a", b"!!x ", b"\n- ", b"[" * 5000, b"\xff"])
+        st.sampled_from([b"", b"", b"", b"&a ", b"*a", b"!!x ", b"\n- ", b"[" * 50, b"\xff"])
     )
     try:
         assert intakes(parse_config(text[:cut] + noise + text[cut:]))

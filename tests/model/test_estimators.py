@@ -1,11 +1,13 @@
 """Both recipes on simulated records, through the public estimators."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 
-from omgp import GP, OMGP, DataError, FallbackWarning, NotFittedError, metrics
+from omgp import GP, OMGP, DataError, FallbackWarning, NotFittedError, metrics, selection
 from omgp.simulate import NORMAL, paper_farm
 
 RECIPES = pytest.mark.parametrize("recipe", ["field", "paper"])
@@ -14,17 +16,26 @@ TEST = paper_farm(5920, seed=1)[:2]
 
 
 @pytest.mark.parametrize("heights", [[0.4623, 1.021], [0.4623, 0.81, 1.021]])
-@pytest.mark.parametrize("criterion", ["bound", "bic"])
-def test_the_paper_recipe_finds_k_and_each_height_in_eleven_of_twelve_starts(heights, criterion):
+def test_the_paper_recipe_finds_k_and_each_height_in_eleven_of_twelve_starts(heights, monkeypatch):
+    survey, surveys = selection.survey, {}
+
+    def survey_once(*arguments, seed, **options):
+        """The fits take all the time, and both criteria choose among the same ones."""
+        if seed not in surveys:
+            surveys[seed] = survey(*arguments, seed=seed, **options)
+        return surveys[seed]
+
+    monkeypatch.setattr(selection, "survey", survey_once)
     x, y, _ = paper_farm(2980, components=len(heights) + 1, seed=7)
-    right = 0
-    for seed in range(12):
+    right = {"bound": 0, "bic": 0}
+    for criterion, seed in product(right, range(12)):
         curves = (
             OMGP(recipe="paper", criterion=criterion, random_state=seed).fit(x, y).mixture_.curves
         )
         found = sorted(curve.prior.mean.alpha1 for curve in curves if curve.kind != "stopped")
-        right += len(found) == len(heights) and np.allclose(found, heights, rtol=0, atol=0.02)
-    assert right >= 11
+        if len(found) == len(heights) and np.allclose(found, heights, rtol=0, atol=0.02):
+            right[criterion] += 1
+    assert min(right.values()) >= 11, right
 
 
 def test_the_mixture_has_a_thirtieth_of_the_single_gps_error():

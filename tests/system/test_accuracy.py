@@ -6,7 +6,7 @@ from benchmarks import accuracy, paper
 
 
 @pytest.mark.parametrize(
-    "measure", [*accuracy.MEASUREMENTS, paper.penmanshiel], ids=lambda measure: measure.__name__
+    "measure", [*accuracy.WITH_TARGETS, paper.penmanshiel], ids=lambda measure: measure.__name__
 )
 def test_the_targets_hold(data, measure):
     results = list(measure())

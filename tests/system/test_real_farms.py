@@ -7,7 +7,7 @@ import pytest
 from curvewatch.feeds.files.reader import read_table
 from curvewatch.monitor.form import Form
 from curvewatch.records import iso, parse_time
-from tests.support.servers import Agent, cli, wait_for
+from tests.support.servers import Agent, Mosquitto, cli, wait_for
 
 
 @pytest.mark.parametrize(("name", "caps"), [("penmanshiel", [222, 1807]), ("kelmarsh", [])])
@@ -24,12 +24,15 @@ def test_fit_finds_the_caps_with_no_options(data, tmp_path, name, caps):
 
 
 @pytest.mark.parametrize(("name", "caps"), [("penmanshiel", [222, 1807]), ("kelmarsh", [])])
-def test_the_agent_stores_a_year_once_and_learns_its_caps(data, tmp_path, broker, name, caps):
+def test_the_agent_stores_a_year_once_and_learns_its_caps(data, tmp_path, name, caps):
     cli("fit", data / f"{name}.csv.gz", "--until", "2020-03-01", "-o", tmp_path / "winter.json")
     table, _ = read_table([data / f"{name}.csv.gz"])
     rest = table.select(table.time >= parse_time("2020-03-01"))
     form = Form.from_json((tmp_path / "winter.json").read_bytes())
-    with Agent(tmp_path / "agent", broker.url, form=form) as agent:
+    with (
+        Mosquitto(tmp_path / "broker", window=1000) as broker,
+        Agent(tmp_path / "agent", broker.url, form=form) as agent,
+    ):
         assert agent.ready().metric("form_components") == 2
         broker.publish(rest.records())
         agent.expect(len(rest), outcome="accepted", timeout=300)

@@ -42,7 +42,9 @@ def parse_config(content: bytes) -> Config:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         problem = re.sub(r"\s*(?:, but found .*|'.{2,}')", "", error.problem or "")
         raise InputError(f"line {line} is not valid YAML: {problem}") from None
-    except (yaml.YAMLError, RecursionError, ValueError, OverflowError):
+    except RecursionError:
+        raise InputError("it is nested too deeply to be a config; check its brackets") from None
+    except (yaml.YAMLError, ValueError, OverflowError):
         raise InputError("it is not YAML text; save it as UTF-8") from None
     if root is None:
         raise InputError("it is empty; `curvewatch init` writes a config")

@@ -14,6 +14,7 @@ from curvewatch.runtime.session import Session
 from curvewatch.store.database import Database
 from curvewatch.store.farm import FarmStore
 from curvewatch.store.forms import Packed
+from curvewatch.store.history import AppendOnlyHistory
 from curvewatch.table import Table
 
 _BATCH = 5000
@@ -40,6 +41,7 @@ class Backtest:
     ) -> None:
         farm = structs.replace(farm, interval_seconds=table.interval)
         self.store = FarmStore(Database(None), farm.name)
+        self.store.history = AppendOnlyHistory(self.store.database, farm.name)
         self.promotions: list[dict[str, Any]] = []
         self._table, self._refits, self._refit = table, refit is not None, refit or Refit()
         with self.store.database.transaction():

@@ -1,5 +1,6 @@
 """What refits learn from, and retention: old records become histograms and runs of times."""
 
+import sys
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -7,11 +8,13 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from curvewatch.monitor.form import WIND_STEP
 from curvewatch.records import DAY, Span
-from curvewatch.store.database import FarmTable
+from curvewatch.store.database import Database, FarmTable
 from curvewatch.store.forms import Forms
+from curvewatch.store.records import ALL_TIME
 from omgp.arrays import Bools, Floats, Ints
 from omgp.histogram import LATENT, Histogram
 
@@ -19,6 +22,9 @@ POWER_STEP = 1.0
 """kW. The stored grid is fixed, so that it outlives any one form."""
 _CHUNK = 100_000
 _TURBINES_PER_TRANSACTION = 50
+_ROW = np.dtype(
+    [("time", "i8"), ("turbine", "O"), ("wind", "f8"), ("power", "f8"), ("form_version", "i8")]
+)
 
 
 class Sample(NamedTuple):
@@ -42,21 +48,25 @@ class Sample(NamedTuple):
 
 class History(FarmTable):
     def samples(
-        self, density: float | None, start: int = -(2**62), end: int = 2**62
+        self, density: float | None, start: int = ALL_TIME.start, end: int = ALL_TIME.end
     ) -> Iterator[Sample]:
         """In time order, in chunks."""
         densities = Forms(self._db, self._farm).densities()
         factors = np.ones(max(densities, default=0) + 1)
         for version, stored in densities.items():
             factors[version] = _wind_factor(stored, density)
+        for rows in self._learnable(start, end):
+            wind = rows["wind"] * factors[rows["form_version"]]
+            yield Sample(rows["time"].copy(), rows["turbine"], wind, rows["power"].copy())
+
+    def _learnable(self, start: int, end: int) -> Iterator[NDArray[np.void]]:
         cursor = self._db.execute(
             "SELECT time, turbine, form_wind, power, form_version FROM records "
             "WHERE farm = ? AND time >= ? AND time < ? AND learnable ORDER BY time",
             (self._farm, start, end),
         )
-        while (chunk := np.fromiter(islice(cursor, _CHUNK), "i8, O, f8, f8, i8")).size:
-            wind = chunk["f2"] * factors[chunk["f4"]]
-            yield Sample(chunk["f0"].copy(), chunk["f1"], wind, chunk["f3"].copy())
+        while (rows := np.fromiter(islice(cursor, _CHUNK), _ROW)).size:
+            yield rows
 
     def pruned(self, density: float | None) -> Iterator[tuple[Span, Histogram]]:
         """The histogram of each turbine's day."""
@@ -124,6 +134,27 @@ class History(FarmTable):
             "DELETE FROM records WHERE farm = ? AND turbine = ? AND time = ?",
             [(*key, time) for time in times],
         )
+
+
+class AppendOnlyHistory(History):
+    """For a backtest. Its records come in time order and never change, so each is read only once,
+    and not again by every refit."""
+
+    def __init__(self, database: Database, farm: str) -> None:
+        super().__init__(database, farm)
+        self._rows: NDArray[np.void] = np.empty(0, _ROW)
+
+    def _learnable(self, start: int, end: int) -> Iterator[NDArray[np.void]]:
+        # The newest time is read again, because more turbines may have reported it since.
+        newest = int(self._rows["time"][-1]) if self._rows.size else ALL_TIME.start
+        parts = [self._rows[: np.searchsorted(self._rows["time"], newest)]]
+        for rows in super()._learnable(newest, ALL_TIME.end):
+            rows["turbine"] = list(map(sys.intern, rows["turbine"]))
+            parts.append(rows)
+        self._rows = np.concatenate(parts)
+        wanted = self._rows[slice(*np.searchsorted(self._rows["time"], [start, end]))]
+        for first in range(0, wanted.size, _CHUNK):
+            yield wanted[first : first + _CHUNK]
 
 
 def _packed(points: list[tuple[float, float]]) -> bytes:

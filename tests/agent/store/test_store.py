@@ -14,6 +14,7 @@ from curvewatch.refit import evidence, job
 from curvewatch.runtime.corrections import replace_period
 from curvewatch.store import schema
 from curvewatch.store.database import Database
+from curvewatch.store.history import AppendOnlyHistory, History
 from tests.support import farm
 from tests.support.farm import START, breeze, run, timeline
 from tests.support.offline import Offline
@@ -35,6 +36,20 @@ def test_a_repeat_is_a_duplicate_and_other_values_are_a_reject(tmp_path):
     assert agent.reasons == {"conflict": 1}
     assert lost(agent) == before > 0
     assert total(agent.exposition(), "records_total", outcome="duplicate") == len(STOP)
+
+
+def test_a_backtests_history_equals_the_stored_one_wherever_it_was_last_read(tmp_path):
+    def learnable(history, *span):
+        return [row for sample in history.samples(None, *span) for row in zip(*sample, strict=True)]
+
+    agent, records = Offline(tmp_path), farm.history(1, turbines=3, start=START)
+    with Database(tmp_path / "state") as database:
+        kept, stored = AppendOnlyHistory(database, "north"), History(database, "north")
+        assert learnable(kept) == []
+        for first in range(0, len(records), 100):  # This cuts between the turbines of one time.
+            agent.feed(records[first : first + 100])
+            for span in (START + HOUR, START + 9 * HOUR), ():
+                assert learnable(kept, *span) == learnable(stored, *span) != []
 
 
 def test_a_failed_commit_leaves_nothing_behind(tmp_path):

@@ -13,7 +13,7 @@ from curvewatch.records import InputError
 MAX_FILE_BYTES = 4 * 2**30
 MAX_UNPACKED_BYTES = 16 * 2**30
 MAX_PACKING_RATIO = 200
-_ALWAYS_ALLOWED_BYTES = 64 * 2**20
+_ALWAYS_ALLOWED_BYTES = 16 * 2**20
 _TABLES = re.compile(r"(?i)\.(csv|tsv|txt|dat|gz|zip|xls[xm]?|parquet|pq|jsonl?|ndjson)")
 
 
