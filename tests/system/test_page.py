@@ -54,6 +54,8 @@ def test_the_page_shows_the_farm_keeps_names_as_text_and_refreshes(tmp_path, bro
         for name, width in ("wide", 1300), ("narrow", 375):
             page.set_viewport_size({"width": width, "height": 900})
             assert page.evaluate("document.documentElement.scrollWidth") <= width
+            for table in page.locator(".scroll").all():
+                assert table.evaluate("box => box.scrollWidth - box.clientWidth") == 0
             if folder := os.environ.get("SCREENSHOTS"):
                 page.screenshot(path=Path(folder) / f"{name}.png", full_page=True)
 
