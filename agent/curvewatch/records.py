@@ -1,6 +1,7 @@
 """The types that every layer shares. Times are whole epoch seconds, and power is in kW."""
 
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Literal, get_args
 
 from msgspec import Struct
@@ -97,6 +98,7 @@ class Span(Struct, array_like=True, frozen=True):
         return self.start <= time < self.end and self.turbine in (None, turbine)
 
 
+@lru_cache(maxsize=64)  # A whole farm shares each time.
 def iso(time: float) -> str:
     return datetime.fromtimestamp(time, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 

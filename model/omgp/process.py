@@ -127,7 +127,8 @@ def maximise(
     unit = max(10 * float(np.abs(gradient).max()), 1.0)
 
     def loss(vector: Floats) -> tuple[float, Floats]:
-        new_value, new_gradient = objective(vector)
+        at_start = np.array_equal(vector, start)  # L-BFGS-B asks for it again.
+        new_value, new_gradient = (value, gradient) if at_start else objective(vector)
         return (value - new_value) / unit, -new_gradient / unit
 
     options = {"maxiter": steps, "ftol": 1e-4 / unit, "gtol": 1e-3 / unit}

@@ -131,11 +131,8 @@ def test_the_commands_and_configs_run_outside_a_container(tmp_path, monkeypatch,
         link.require_ready()
         for own in load_config(tmp_path / "curvewatch.yaml").farms:
             list(replay.publish(link, Topic(own.topic), farm.history(8)))
-        agent.expect(
-            1,
-            "form_version",
-            farm=re.search(r'form_version{farm="(\w+)', agent.get("/metrics")[1])[1],
-        )
+        served = re.search(r'form_version{farm="(\w+)', agent.get("/metrics")[1])[1]
+        agent.expect(2, "form_components", farm=served)
         assert "schedule refit" in cli(*map(local, unit_command("curvewatch-refit.service"))).stdout
 
 
