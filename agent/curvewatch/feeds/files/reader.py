@@ -124,9 +124,11 @@ def _complete(frame: pl.DataFrame, account: Account) -> pl.DataFrame:
 
 def _distinct(frame: pl.DataFrame, account: Account) -> pl.DataFrame:
     """The first row of each turbine and time stays."""
-    repeat = ~pl.struct("turbine", "time").is_first_distinct()
-    if not frame.select(repeat.any()).item():
+    # Most files have no repeat. Sorted hashes show that without a table that outgrows the cache.
+    hashes = np.sort(frame.select("turbine", "time").hash_rows().to_numpy())
+    if np.diff(hashes).all():
         return frame
+    repeat = ~pl.struct("turbine", "time").is_first_distinct()
     copy = ~pl.struct("turbine", "time", "wind_speed", "power").is_first_distinct()
     frame = leave_out(frame, copy, "an earlier copy", account)
     reason = (
