@@ -88,8 +88,9 @@ def test_backtest_learns_leaves_out_the_training_days_and_sums_up(run, tmp_path)
     assert [promotion["name"] for promotion in result["promotions"]] == ["cap-700kw"]
     in_events = sum(event["lost_kwh"] for event in result["events"])
     assert in_events == pytest.approx(sum(float(row["lost_kwh"]) for row in rows), rel=1e-4)
+    # For over a day in the middle the wind barely reaches the cap, which ends the first event.
     assert re.search(
-        r"cap-700kw.*You would have had \d+ alert.*\d curtailed",
+        r"cap-700kw.*You would have had 2 alert\(s\): 2 curtailed\.",
         run("backtest farm.csv"),
         re.DOTALL,
     )

@@ -113,7 +113,7 @@ def test_no_config_crashes_the_reader(data):
     text = json.dumps(mutated(data, document)).encode()
     cut = data.draw(st.integers(0, len(text)))
     noise = data.draw(
-        st.sampled_from([b"", b"", b"", b"&a ", b"*a", b"!!x ", b"\n- ", b"[" * 50, b"\xff"])
+        st.sampled_from([b"", b"", b"", b"&a ", b"*a", b"!!x ", b"\n- ", b"[" * 5000, b"\xff"])
     )
     try:
         assert intakes(parse_config(text[:cut] + noise + text[cut:]))
