@@ -82,21 +82,26 @@ class Table:
     @cached_property
     def previous(self) -> NDArray[np.int64]:
         """The row of each record's predecessor on its turbine, or -1 after a gap."""
-        order = np.argsort(self.turbine, kind="stable")
-        before, after = order[:-1], order[1:]
-        follows = self.turbine[before] == self.turbine[after]
-        follows &= self.time[after] - self.time[before] <= 3 * self.interval
+        before, after = self._successive_rows()
+        follows = self.time[after] - self.time[before] <= 3 * self.interval
         previous = np.full(len(self), -1)
         previous[after[follows]] = before[follows]
         return previous
 
     def usual_step(self) -> int:
         """The median time between a turbine's records, in whole minutes up to an hour."""
+        before, after = self._successive_rows()
+        if not before.size:
+            return self.interval
+        minutes = round(np.median(self.time[after] - self.time[before]) / 60)
+        return int(np.clip(minutes, 1, 60)) * 60
+
+    def _successive_rows(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """Each pair of rows that follow one another on a turbine."""
         order = np.argsort(self.turbine, kind="stable")
-        steps = np.diff(self.time[order])[np.diff(self.turbine[order]) == 0]
-        return (
-            int(np.clip(round(np.median(steps) / 60), 1, 60)) * 60 if steps.size else self.interval
-        )
+        before, after = order[:-1], order[1:]
+        same = self.turbine[before] == self.turbine[after]
+        return before[same], after[same]
 
     def repeats(self, column: _Floats, times: int, tolerance: float = 0.0) -> NDArray[np.bool_]:
         """Where a value has stayed put over this many steps."""

@@ -30,6 +30,14 @@ def gather(link, count):
     return deliveries
 
 
+def consume(link, count):
+    deliveries = []
+    while len(deliveries) < count:
+        link.acknowledge(batch := gather(link, 1))
+        deliveries += batch
+    return deliveries
+
+
 @contextmanager
 def subscriber(broker, **settings):
     with Link(Mqtt(url=broker.url, **settings), "kept", ["wind/#"], persistent=True) as link:
@@ -45,10 +53,7 @@ def test_what_was_not_acknowledged_or_came_while_away_is_delivered(broker, versi
         link.acknowledge(gather(link, 10)[:4])
     broker.send([("wind/a", str(i)) for i in range(10, 100)], qos)
     with subscriber(broker, version=version) as link:
-        got = []
-        while len(got) < 96:
-            link.acknowledge(batch := gather(link, 1))
-            got += [int(delivery.payload) for delivery in batch]
+        got = [int(delivery.payload) for delivery in consume(link, 96)]
     assert got == list(range(4, 100))
 
 
@@ -57,10 +62,7 @@ def test_packets_of_every_size_arrive_intact(broker):
     sent = [(f"wind/é{i}", bytes([i]) * size) for i, size in enumerate(sizes)]
     with subscriber(broker) as link:
         broker.send(sent)
-        got = []
-        while len(got) < len(sent):
-            link.acknowledge(batch := gather(link, 1))
-            got += [(delivery.topic, delivery.payload) for delivery in batch]
+        got = [(delivery.topic, delivery.payload) for delivery in consume(link, len(sent))]
     assert got == sent
 
 

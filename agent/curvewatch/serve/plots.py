@@ -14,6 +14,8 @@ from omgp.paper import Fit
 
 _COLOURS = ["#1f77b4", "#555555", "#e08a00", "#2ca02c", "#9467bd", "#17becf", "#8c564b", "#e377c2"]
 _NOVEL = "#d62728"
+_ANY_CAP_BINDS = np.array([99.0])
+"""A wind speed, in m/s."""
 _WIND, _POWER = "Wind speed (m/s)", "Power (kW)"
 
 
@@ -43,16 +45,13 @@ def components(form: Form, points: Points) -> str:
 
 def residuals(form: Form, points: Points) -> str:
     figure, panels = _figure(len(form.names), height=2.6)
-    means, wind = form.mixture.component_moments(points.wind)[0], _grid(points)
-    centres = form.mixture.component_moments(wind)[0]
+    wind = _grid(points)
+    at_points, on_grid = _centres(form, points.wind), _centres(form, wind)
     for k, (axes, name) in enumerate(zip(panels, form.names, strict=True)):
-        part = form.mixture.components[k]
         own = (points.scores.component == k) & ~points.scores.novel
-        low, _, high = _band(form, wind, k) - (
-            part.level if part.kind == "capped" else centres[:, k]
-        )
+        low, _, high = _band(form, wind, k) - on_grid[:, k]
         axes.fill_between(wind, low, high, color=_colour(k), alpha=0.2, lw=0)
-        gaps = points.power[own] - (part.level if part.kind == "capped" else means[own, k])
+        gaps = points.power[own] - at_points[own, k]
         axes.plot(points.wind[own], gaps, ".", ms=1.5, color=_colour(k), alpha=0.5)
         axes.set(title=name, xlim=(0, wind[-1]), xlabel=_WIND, ylabel="Residual (kW)")
     return _png(figure)
@@ -109,11 +108,18 @@ def bound_against_k(fits: dict[int, list[Fit]]) -> str:
     return _png(figure)
 
 
+def _centres(form: Form, wind: Floats) -> Floats:
+    """Each component's mean, or its level for a cap. Shape (N, K)."""
+    parts = form.mixture.components
+    capped, levels = [part.kind == "capped" for part in parts], [part.level for part in parts]
+    return np.where(capped, levels, form.mixture.component_moments(wind)[0])
+
+
 def _band(form: Form, wind: Floats, k: int) -> Floats:
     """Below its knee a cap is the normal curve, which is drawn already."""
     band, part = form.mixture.band(wind, k), form.mixture.components[k]
     if part.kind == "capped":
-        band[0] = np.maximum(band[0], form.mixture.band(np.array([99.0]), k)[0])
+        band[0] = np.maximum(band[0], form.mixture.band(_ANY_CAP_BINDS, k)[0])
         band[:, band[1] < 0.99 * part.level] = np.nan
     return band
 

@@ -95,9 +95,8 @@ class Rows:
         )
         nameless = pl.col("turbine").is_null() | (pl.col("turbine").str.len_chars() > _MAX_NAME)
         frame = leave_out(frame, nameless, "no usable turbine name", self._account)
-        return self._in_standard_units(
-            frame.drop("written")
-        )  # Last, or a row of totals would sway it.
+        # Last, or a row of totals would sway the choice of units.
+        return self._in_standard_units(frame.drop("written"))
 
     def _text(self, column: Column) -> pl.Series:
         return self._frame[str(column.position)]
