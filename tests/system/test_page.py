@@ -63,9 +63,10 @@ def test_the_page_shows_the_farm_keeps_names_as_text_and_refreshes(tmp_path, bro
         expect(page.locator("#turbines tbody tr")).to_have_count(1)
         cli(*shlex.split(page.locator("#notices code").text_content())[1:])
         expect(page.locator("#notices")).to_be_empty()
-        broker.publish([replace(crowd[0], turbine="T777-south")], "south")
+        broker.publish([replace(crowd[0], turbine="T777-south", power=-0.3)], "south")
         page.select_option("#farm", "south")
         expect(page.locator("#turbines")).to_contain_text("T777-south")
+        expect(page.locator("#turbines tbody td").nth(3)).to_have_text("0")
         assert surprises == []
         assert all(url.startswith(address) for url in requests)
 

@@ -8,7 +8,7 @@ const URGENCY = ["silent", "stopped", "novel", "suspect", "curtailed", "storm", 
 
 const byId = (id) => document.getElementById(id);
 const number = (value, digits = 0) =>
-  value?.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }) ?? "";
+  value?.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative" }) ?? "";
 const when = (time) => time.slice(0, 16).replace("T", " ");
 
 function element(tag, className, ...children) {
