@@ -1,0 +1,30 @@
+"""Each turbine's dated changes, as the slow parameters of its days tell them."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from curvewatch.analysis.statement.basis import Basis
+from curvewatch.records import DAY, Span, iso
+
+
+class Change(Struct, frozen=True):
+    time: int
+    size: float
+    """The change in output at the turbine's own wind, as a share."""
+    kind: Literal["power", "anemometer", "unclear"]
+
+    def public(self) -> dict[str, object]:
+        return {"time": iso(self.time), "size": self.size, "kind": self.kind}
+
+
+def slow_changes(basis: Basis, span: Span) -> dict[str, list[Change]]:
+    """Those that held on some day of the span, oldest first, each as it was last seen."""
+    first, end = max(span.start, basis.extent.start), min(span.end, basis.extent.end)
+    found: dict[str, dict[int, Change]] = {}
+    for day in range(first // DAY, (end - 1) // DAY + 1):
+        for name, slow in basis.slow(day).items():
+            if slow.deficit:
+                change = Change(slow.onset * DAY, -slow.deficit, "unclear")
+                found.setdefault(name, {})[slow.onset] = change
+    return {name: list(own.values()) for name, own in found.items()}
