@@ -145,7 +145,7 @@ def _record(
 ) -> None:
     from curvewatch.cli.stored import stored_farms
     from curvewatch.config.load import load_config
-    from curvewatch.runtime.labelling import annotate
+    from curvewatch.store.labelling import annotate
 
     settings = load_config(config)
     with stored_farms(settings, settings.farm(farm).name) as (store,):

@@ -42,7 +42,7 @@ def label(
     from curvewatch.cli.stored import stored_farms
     from curvewatch.config.load import load_config
     from curvewatch.config.section import time_zone
-    from curvewatch.runtime import labelling
+    from curvewatch.store import labelling
 
     settings = load_config(config)
     own = settings.farm(farm)
@@ -97,7 +97,7 @@ def import_log(
     from curvewatch.cli.inputs import load_labels
     from curvewatch.cli.stored import stored_farms
     from curvewatch.config.load import load_config
-    from curvewatch.runtime import labelling
+    from curvewatch.store import labelling
 
     settings = load_config(config)
     own = settings.farm(farm)
@@ -122,7 +122,8 @@ def import_log(
 
 
 def _see_through(store: "FarmStore", settings: "Config", labels: Sequence["Label"]) -> None:
-    from curvewatch.runtime import labelling, upkeep
+    from curvewatch.runtime import upkeep
+    from curvewatch.store import labelling
 
     span = labelling.extent(labels)
     days = range(span.start // DAY, span.end // DAY + 1)
