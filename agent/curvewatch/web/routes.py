@@ -7,7 +7,7 @@ that work to a thread, as `Offloaded` does.
 import logging
 import re
 from functools import partial
-from importlib.resources import files
+from pathlib import Path
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from starlette.applications import Starlette
@@ -30,10 +30,14 @@ _MAX_HEADERS = 100
 _ROOT = re.compile(r"^(https?://[^/]*)?/+")
 """A proxy may send a whole URL, and a script that joins one may double the slash."""
 _PAGE = {
-    "/": ("index.html", "text/html"),
-    "/status.css": ("status.css", "text/css"),
-    "/status.js": ("status.js", "text/javascript"),
-    "/curve.js": ("curve.js", "text/javascript"),
+    "/": "index.html",
+    **{f"/{name}": name for name in ("status.css", "status.js", "curve.js")},
+}
+_MEDIA_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
 }
 
 
@@ -92,10 +96,15 @@ def _page() -> list[Route]:
     async def send(content: bytes, kind: str, _: Request) -> Response:
         return Response(content, media_type=kind)
 
-    folder = files("curvewatch.web") / "page"
+    folder = Path(__file__).parent
+    served = {path: folder / "page" / name for path, name in _PAGE.items()}
+    for file in (folder / "console").rglob("*"):
+        served[f"/{file.relative_to(folder).as_posix()}"] = file
+    served["/"] = served.get("/console/index.html", served["/"])
     return [
-        Route(path, partial(send, (folder / name).read_bytes(), kind))
-        for path, (name, kind) in _PAGE.items()
+        Route(path, partial(send, file.read_bytes(), _MEDIA_TYPES[file.suffix]))
+        for path, file in served.items()
+        if file.suffix in _MEDIA_TYPES and file.is_file()
     ]
 
 
