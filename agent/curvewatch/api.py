@@ -73,6 +73,7 @@ class Reading(TypedDict, total=False):
     status_column: str
     pitch_column: str
     available_power_column: str
+    wind_direction_column: str
     turbine: str
     power_unit: str
     wind_unit: str

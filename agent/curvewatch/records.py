@@ -41,6 +41,7 @@ class Record(Struct, gc=False):
     status: str | None = None
     pitch: float | None = None
     available_power: float | None = None
+    wind_direction: float | None = None
 
 
 class Reject(Struct):

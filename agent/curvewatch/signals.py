@@ -17,6 +17,7 @@ Signal = Literal[
     "status",
     "pitch",
     "available_power",
+    "wind_direction",
 ]
 Role = Literal["time", "turbine", Signal]
 """What a column or a field can hold."""
@@ -44,7 +45,7 @@ class Definition(NamedTuple):
     """By spelling, in lower case and without punctuation. The first is the standard unit."""
     plausible: tuple[float, float] = (-math.inf, math.inf)
     """In the standard unit, or as shares of rated power if `power_like`."""
-    average: Literal["mean", "latest"] = "mean"
+    average: Literal["mean", "angle", "latest"] = "mean"
     """How the samples within one interval become one value."""
     required: bool = False
     power_like: bool = False
@@ -64,6 +65,9 @@ def _spelt(spellings: str, unit: Unit) -> dict[str, Unit]:
 
 _POWER_UNITS = {"kw": Unit("kW"), "w": Unit("W", 1e-3), "mw": Unit("MW", 1e3)}
 _POWER_SHARES = -0.2, 1.3
+_ANGLE_UNITS = _spelt("deg degree degrees °", Unit("degrees")) | _spelt(
+    "rad radian radians", Unit("radians", 180 / math.pi)
+)
 
 SIGNALS: dict[Signal, Definition] = {
     "wind_speed": Definition(
@@ -114,8 +118,7 @@ SIGNALS: dict[Signal, Definition] = {
     "pitch": Definition(
         "a blade's pitch angle",
         "pitch_column",
-        _spelt("deg degree degrees °", Unit("degrees"))
-        | _spelt("rad radian radians", Unit("radians", 180 / math.pi)),
+        _ANGLE_UNITS,
         plausible=(-15.0, 100.0),
         passive=True,
     ),
@@ -127,10 +130,20 @@ SIGNALS: dict[Signal, Definition] = {
         power_like=True,
         passive=True,
     ),
+    "wind_direction": Definition(
+        "the wind's direction",
+        "wind_direction_column",
+        _ANGLE_UNITS,
+        plausible=(-180.5, 360.5),  # Either convention, and a rounded 2π.
+        average="angle",
+        site_wide=True,
+        passive=True,
+    ),
 }
 """In the order of `Record`'s fields."""
 
-NUMERIC: tuple[Signal, ...] = tuple(s for s, entry in SIGNALS.items() if entry.average == "mean")
+NUMERIC: tuple[Signal, ...] = tuple(s for s, entry in SIGNALS.items() if entry.average != "latest")
+ANGLES: frozenset[Signal] = frozenset(s for s, entry in SIGNALS.items() if entry.average == "angle")
 REQUIRED: tuple[Signal, ...] = tuple(s for s, entry in SIGNALS.items() if entry.required)
 PASSIVE: frozenset[Signal] = frozenset(s for s, entry in SIGNALS.items() if entry.passive)
 COLUMN_OPTIONS: dict[Role, str] = {

@@ -37,6 +37,7 @@ class Table:
     status: NDArray[np.object_]
     pitch: _Floats
     available_power: _Floats
+    wind_direction: _Floats
     partial: "Table | None" = None
     """The input's rows that have only wind or only power. They are no records, and only a
     statement counts them. `select` leaves them as they are."""

@@ -18,6 +18,7 @@ class Files(Section, frozen=True):
     status_column: str | None = None
     pitch_column: str | None = None
     available_power_column: str | None = None
+    wind_direction_column: str | None = None
     power_unit: Name | None = None
     wind_unit: Name | None = None
     decimal: Literal[".", ","] | None = None

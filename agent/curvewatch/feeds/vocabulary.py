@@ -35,6 +35,7 @@ _AMBIENT = _words(
     "ambient amb outdoor outside external ext env environment air aussen umgebungs exterieure "
     "ambiente"
 )
+_DIRECTION_ALONE = _words("wa wd wdir windrichtung windrichting")
 TURBINE = _words("turbine turb wtg wt wec wea anlage eolienne aerogenerador turbina")
 RULES: dict[Role, Rule] = {
     "available_power": Rule(
@@ -88,6 +89,14 @@ RULES: dict[Role, Rule] = {
             r"(?i)(?:blade|pitch|angle|pos|position|winkel|pab|ba)[ _.)]*"
             r"(0?[123](?!\d)|[abc](?![a-z\d]))"
         ),
+    ),
+    # Not the nacelle's position: it stays put while a turbine is stopped, and seldom knows north.
+    "wind_direction": Rule(
+        _words("direction dir richtung direccion direzione direcao") | _DIRECTION_ALONE,
+        _words("absolute abs true"),
+        _words("hor amb ambient met mast hub measured actual act")
+        | frozenset(SIGNALS["wind_direction"].units),
+        companions=_words("wind vent viento vento vind") | _DIRECTION_ALONE,
     ),
 }
 """The first rule that fits a name wins, so available power is never taken for measured power."""

@@ -1,5 +1,6 @@
 """Averaging fast samples into aligned windows, by the samples' own time."""
 
+import math
 from typing import Any, NamedTuple
 
 from msgspec import Struct
@@ -8,7 +9,7 @@ from curvewatch.feeds.impossible import Possible, possible_values
 from curvewatch.feeds.readings import Reading, Values
 from curvewatch.intervals import slip
 from curvewatch.records import DAY
-from curvewatch.signals import NUMERIC, REQUIRED, SIGNALS, Signal
+from curvewatch.signals import ANGLES, NUMERIC, REQUIRED, SIGNALS, Signal
 
 _LONGEST_HOLD = DAY
 """For how long a value that is sent on change is believed."""
@@ -60,7 +61,8 @@ class Averager(Struct, omit_defaults=True):
     samples: int = 0
     held: dict[Signal, _Held] = {}
     sums: dict[int, dict[Signal, list[float]]] = {}
-    """By window and signal: the integral, and the seconds that it covers."""
+    """By window and signal: the integral, and the seconds that it covers. An angle has the integral
+    of its sine there, and that of its cosine last."""
     too_high_since: int | None = None
 
     @classmethod
@@ -173,14 +175,22 @@ class Averager(Struct, omit_defaults=True):
             end = (window := start - start % rules.interval) + rules.interval
             seconds = (until if until < end else end) - start
             sums = self.sums.setdefault(window, {}).setdefault(signal, [0.0, 0.0])
-            sums[0] += held.value * seconds
+            if signal in ANGLES:
+                angle = math.radians(held.value)
+                sums[0] += math.sin(angle) * seconds
+                sums[2:] = [sum(sums[2:]) + math.cos(angle) * seconds]
+            else:
+                sums[0] += held.value * seconds
             sums[1] += seconds
             start += seconds
 
 
 def _means(sums: dict[Signal, list[float]], rules: Rules) -> Values:
     enough = rules.min_coverage * rules.interval
-    return {
-        signal: round(total / seconds, _DECIMALS) if seconds >= enough else None
-        for signal, (total, seconds) in sums.items()
-    }
+    return {signal: _mean(*own) if own[1] >= enough else None for signal, own in sums.items()}
+
+
+def _mean(total: float, seconds: float, cosine: float | None = None) -> float:
+    if cosine is None:
+        return round(total / seconds, _DECIMALS)
+    return round(math.degrees(math.atan2(total, cosine)) % 360, _DECIMALS) % 360

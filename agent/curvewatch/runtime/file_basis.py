@@ -10,6 +10,7 @@ from curvewatch.categories import Label
 from curvewatch.events.event import Event
 from curvewatch.records import ALL_TIME, Record, Span, day_span
 from curvewatch.runtime.history import SettledHistory
+from curvewatch.stages import air
 from curvewatch.stages.quality import WIND_FAULTS
 from curvewatch.stages.reference import Reference
 from curvewatch.stages.trend import Slow
@@ -41,13 +42,16 @@ class FileBasis:
 
     def day(self, day: int, names: Sequence[str]) -> AssessedDay | None:
         every, span = self._settled.assessments, day_span(day)
-        if not len(
-            own := every.select(slice(*np.searchsorted(every.time, [span.start, span.end])))
-        ):
+        part = slice(*np.searchsorted(every.time, [span.start, span.end]))
+        if not len(own := every.select(part)):
             return None
         position, bad_wind = {name: i for i, name in enumerate(names)}, own.in_state("suspect")
         bad_wind[bad_wind] = [detail in WIND_FAULTS for detail in own.detail[bad_wind]]
-        rows = Rows._make(getattr(own, name, bad_wind) for name in Rows._fields)
+        added = {
+            "bad_wind": bad_wind,
+            "wind_direction": air.bearing(self.table.wind_direction[part]),
+        }
+        rows = Rows._make(added[n] if n in added else getattr(own, n) for n in Rows._fields)
         turbine = np.array([position.get(name, -1) for name in own.names])[own.turbine]
         return AssessedDay(rows._replace(turbine=turbine), self.reference, settled=True)
 

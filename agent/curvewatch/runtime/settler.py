@@ -9,7 +9,7 @@ from msgspec import Struct
 from curvewatch.config.schema import Farm
 from curvewatch.events.runs import runs_of
 from curvewatch.records import day_span
-from curvewatch.stages import settling, summaries
+from curvewatch.stages import air, settling, summaries
 from curvewatch.stages.reference import Reference, Settings
 from curvewatch.stages.summaries import DaySummary
 from curvewatch.stages.trend import WINDOW_DAYS, Origin, Trend
@@ -130,7 +130,8 @@ class Settler:
         self._records += len(table)
         if notes.summary:
             rows = settling.settle(table, reference, {day: notes.slow})
-            result.assessments = stored_days.pack(rows, reference.interval)
+            directions = air.bearing(table.between(day_span(day)).wind_direction)
+            result.assessments = stored_days.pack(rows, directions, reference.interval)
             by_day = runs_of(rows)
             result.runs = {name: encode_runs(runs) for (_, name), runs in by_day.items()}
         return result

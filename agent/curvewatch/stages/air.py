@@ -46,3 +46,12 @@ def normalise(
     if later[-1]:
         weather = Weather(int(table.time[-1]), float(temperature[-1]), float(pressure[-1]))
     return np.where(np.isnan(wind), table.wind_speed, wind), weather
+
+
+def bearing(wind_direction: Floats) -> Floats:
+    """From 0 up to 360 degrees, or NaN for a value that is no direction."""
+    low, high = SIGNALS["wind_direction"].plausible
+    known = (wind_direction >= low) & (wind_direction <= high)
+    degrees = np.full(wind_direction.size, np.nan)
+    degrees[known] = wind_direction[known] % 360 % 360  # Just under 0 rounds to 360 at first.
+    return degrees

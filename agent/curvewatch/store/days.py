@@ -12,6 +12,7 @@ from curvewatch.stages.assessments import CAUSES_OR_NONE, SOURCES, STATES, Asses
 from curvewatch.stages.summaries import DaySummary
 from curvewatch.stages.trend import Slow
 from curvewatch.store.database import FarmTable
+from omgp.arrays import Floats
 
 _NUMBERS = (
     *("time", "wind_speed", "power_kw", "expected_kw", "lost_kwh", "level_kw", "site_limit_kw"),
@@ -76,7 +77,7 @@ _decode_notes = msgspec.msgpack.Decoder(DayNotes).decode
 _decode_rows = msgspec.msgpack.Decoder(SettledRows).decode
 
 
-def pack(rows: Assessments, interval: int) -> bytes:
+def pack(rows: Assessments, wind_direction: Floats, interval: int) -> bytes:
     """One value for a whole day, so that its commit is one write."""
     details, positions = np.unique(rows.detail.astype(str), return_inverse=True)
     coded: dict[str, tuple[NDArray[Any], list[str | None] | None]] = {
@@ -87,6 +88,8 @@ def pack(rows: Assessments, interval: int) -> bytes:
         "detail": (positions.astype(np.int16), details.tolist()),
         **{name: (getattr(rows, name), None) for name in _NUMBERS},
     }
+    if not np.isnan(wind_direction).all():
+        coded["wind_direction"] = wind_direction, None
     columns = {
         name: _Column(array.dtype.str, zlib.compress(array.tobytes(), 1), values)
         for name, (array, values) in coded.items()

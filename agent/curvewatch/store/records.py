@@ -133,6 +133,15 @@ class Records(FarmTable):
             },
         )
 
+    def directions(self, span: Span) -> dict[tuple[int, str], float]:
+        """By time and turbine, for the records that have a wind direction."""
+        rows = self._db.execute(
+            f"SELECT time, turbine, wind_direction FROM records WHERE {_IN_SPAN} "
+            "AND wind_direction IS NOT NULL",
+            (self._farm, span.start, span.end, span.turbine),
+        )
+        return {(time, turbine): direction for time, turbine, direction in rows}
+
     def verdicts(self, span: Span = ALL_TIME) -> Iterator[list[Verdict]]:
         """In order of time and turbine. Each day is read whole, so none holds the store open."""
         for day in self.days(span):

@@ -64,6 +64,7 @@ MIGRATIONS = [
     -- A record's `state` and what follows it are now its live assessment. `event` is not used.
     ALTER TABLE records ADD pitch REAL;
     ALTER TABLE records ADD available_power REAL;
+    ALTER TABLE records ADD wind_direction REAL;
     ALTER TABLE records ADD detail TEXT;
     ALTER TABLE records ADD level_kw REAL;
     ALTER TABLE records ADD site_limit_kw REAL;

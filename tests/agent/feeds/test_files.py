@@ -381,7 +381,7 @@ def test_what_cannot_be_read_safely_names_the_cause_and_the_option(tmp_path, con
         ("Patv", "power"), ("Amb_WindSpeed_Avg", "wind_speed"), ("wtc_AcWindSp_mean", "wind_speed"),
         ("WNAC.WdSpd", "wind_speed"), ("WMET_EnvTmp", "temperature"), ("TurbID", "turbine"),
         ("Nacelle ambient temperature (°C)", "temperature"), ("Wind_turbine_name", "turbine"),
-        ("Active power set-point", "setpoint"), ("Wind Direction (°)", None), ("P_std", None),
+        ("Active power set-point", "setpoint"), ("Nacelle position (°)", None), ("P_std", None),
         ("Grd_Prod_PsblePwr_Avg", "available_power"),
         ("Grd_Prod_ReactPwr_Avg", None), ("Rotor speed", None),
         ("Generator temperature", None), ("Power (kWh)", None), ("Ws_max", None),

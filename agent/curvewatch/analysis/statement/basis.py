@@ -17,7 +17,7 @@ from omgp.arrays import Bools, Floats, Ints
 
 
 class Rows(NamedTuple):
-    """The columns of `Assessments` that a statement needs."""
+    """The columns of `Assessments` that a statement or a comparison needs."""
 
     time: Ints
     end: Ints
@@ -35,6 +35,8 @@ class Rows(NamedTuple):
     in_service: Bools
     bad_wind: Bools
     """The record is suspect for its wind."""
+    wind_direction: Floats
+    """Degrees from north, from 0 up to 360, or NaN. It may be read-only."""
 
     def select(self, rows: Bools | Ints) -> "Rows":
         return Rows._make(np.asarray(column)[rows] for column in self)

@@ -11,6 +11,7 @@ from curvewatch.categories import Label
 from curvewatch.config.schema import Farm
 from curvewatch.events.event import Event
 from curvewatch.records import ALL_TIME, DAY, InputError, Record, Span, day_span
+from curvewatch.stages import air
 from curvewatch.stages.assessments import CAUSE, SOURCE, STATE
 from curvewatch.stages.quality import WIND_FAULTS
 from curvewatch.stages.reference import Reference, Settings
@@ -74,7 +75,7 @@ class StoredBasis:
         version = verdicts[0].settled_version or verdicts[0].form_version
         reference = self._reference(version, self.farm.interval_seconds)
         return AssessedDay(
-            self._of_verdicts(verdicts, positions, reference.interval),
+            self._of_verdicts(day, verdicts, positions, reference.interval),
             reference,
             day not in self._dirty,
         )
@@ -100,13 +101,15 @@ class StoredBasis:
         return Reference(self._store.forms.load(version), version, Settings(), interval)
 
     def _of_verdicts(
-        self, verdicts: list[Verdict], positions: Mapping[str, int], interval: int
+        self, day: int, verdicts: list[Verdict], positions: Mapping[str, int], interval: int
     ) -> Rows:
         own = dict(zip(Verdict._fields, zip(*verdicts, strict=True), strict=True))
         numbers = "wind_speed", "expected_kw", "lost_kwh", "level_kw", "site_limit_kw"
         columns: dict[str, Any] = {name: np.array(own[name], float) for name in numbers}
         for name, codes in _CODES.items():
             columns[name] = np.array([codes[value] for value in own[name]], np.int8)
+        sent = self._store.records.directions(day_span(day))
+        directions = [sent.get(key) for key in zip(own["time"], own["turbine"], strict=True)]
         return Rows(
             time=np.array(own["time"]),
             end=np.array(own["time"]) + interval,
@@ -114,6 +117,7 @@ class StoredBasis:
             power_kw=np.array(own["power"], float),
             in_service=np.array([status in self.farm.service_status for status in own["status"]]),
             bad_wind=np.array([detail in WIND_FAULTS for detail in own["detail"]]),
+            wind_direction=air.bearing(np.array(directions, float)),
             **columns,
         )
 
@@ -122,4 +126,6 @@ def _of_settled(rows: SettledRows, positions: Mapping[str, int]) -> Rows:
     coded = {name: rows.coded(name, codes) for name, codes in _CODES.items()}
     coded["turbine"] = rows.coded("turbine", positions)
     coded["bad_wind"] = rows.coded("detail", dict.fromkeys(WIND_FAULTS, 1)) == 1
+    if "wind_direction" not in rows.columns:
+        coded["wind_direction"] = np.broadcast_to(np.nan, coded["turbine"].size)
     return Rows._make(coded[name] if name in coded else rows[name] for name in Rows._fields)

@@ -11,7 +11,7 @@ from curvewatch.feeds.readings import Reading
 from curvewatch.feeds.windows import REMEMBERED_STEPS, Averager, Rules
 from curvewatch.intervals import LONGEST_INTERVAL, usual_step
 from curvewatch.records import TEN_MINUTES, InputError, iso
-from curvewatch.signals import NUMERIC, REQUIRED, SIGNALS, Signal
+from curvewatch.signals import ANGLES, NUMERIC, REQUIRED, SIGNALS, Signal
 from omgp.arrays import Ints
 
 
@@ -75,7 +75,8 @@ def _means(turbine: str, samples: pl.DataFrame, rules: Rules) -> Iterator[Readin
 
 def _pooled(samples: pl.DataFrame, signals: list[Signal], rules: Rules) -> pl.DataFrame:
     """Fewer samples with the same means, because the averager takes one at a time. Ordinary
-    samples within half a window become one, except those that set the step before an outage."""
+    samples within half a window become one, except those that set the step before an outage.
+    A pooled angle forgets its spread, which moves the mean by a fraction of a degree."""
     time, half, possible = pl.col("time"), rules.interval // 2, possible_values(rules.rated_kw)
     numeric = [signal for signal in signals if signal in possible]
     gap = time.diff().shift(-1).fill_null(rules.interval)
@@ -86,12 +87,11 @@ def _pooled(samples: pl.DataFrame, signals: list[Signal], rules: Rules) -> pl.Da
     ).fill_null(False)
     kind = pl.struct(time // half, *(pl.col(signal).is_null() for signal in numeric))
     pool = (~ordinary | ~ordinary.shift(fill_value=False) | kind.ne_missing(kind.shift())).cum_sum()
-    share = pl.col("gap") / pl.col("gap").sum().over("pool")
     return (
         samples.with_columns(gap=gap, pool=pool)
-        .with_columns(pl.col(numeric) * share)
+        .with_columns(share=pl.col("gap") / pl.col("gap").sum().over("pool"))
         .group_by("pool", maintain_order=True)
-        .agg(time.first(), *(_total(s) if s in numeric else pl.col(s).last() for s in signals))
+        .agg(time.first(), *(_mean(s) if s in numeric else pl.col(s).last() for s in signals))
         .drop("pool")
     )
 
@@ -101,5 +101,13 @@ def _is_possible(value: pl.Expr, limits: Possible) -> pl.Expr:
     return value.is_between(limits.low, limits.high) & ~value.is_in(sentinels)
 
 
-def _total(name: str) -> pl.Expr:
-    return pl.when(pl.col(name).count() > 0).then(pl.col(name).sum())
+def _mean(signal: Signal) -> pl.Expr:
+    value, share = pl.col(signal), pl.col("share")
+    mean = (value * share).sum()
+    if signal in ANGLES:
+        east, north = (
+            (part * share).sum() for part in (value.radians().sin(), value.radians().cos())
+        )
+        # An impossible value is alone in its pool, and must stay impossible.
+        mean = pl.when(pl.len() > 1).then(pl.arctan2(east, north).degrees()).otherwise(mean)
+    return pl.when(value.count() > 0).then(mean).alias(signal)

@@ -109,8 +109,15 @@ class Values:
                 units[signal] = find_unit(signal, stated[signal]) or scales.unstated_unit(
                     signal, frame[signal].to_numpy(), like_power
                 )
+        if "wind_direction" in units and not (column := found["wind_direction"][0]).chosen:
+            with self._blaming("wind_direction", column):
+                _refuse_vane(frame["wind_direction"] * units["wind_direction"].factor)
 
-        self.units = {signal: units[signal].name if signal in units else "" for signal in stated}
+        self.units = {
+            signal: units[signal].name if signal in units else ""
+            for signal in stated
+            if signal not in self._ignored
+        }
         self.units |= {s: f"the unit in {column.name!r}" for s, column in self._by_row.items()}
         for signal, key in ("wind_speed", "wind_unit"), ("power", "power_unit"):
             if not stated[signal]:
@@ -118,7 +125,7 @@ class Values:
         converted = (
             (pl.col(signal) * unit.factor + unit.offset).round(9)
             for signal, unit in units.items()
-            if unit[1:] != (1, 0)
+            if unit[1:] != (1, 0) and signal not in self._ignored
         )
         blanked = (pl.lit(None, pl.Float64).alias(signal) for signal in self._ignored)
         return frame.with_columns(*converted, *blanked)
@@ -204,6 +211,13 @@ class Values:
                 row = (frame[signal] - error.value).abs().arg_min()
                 place = "" if row is None else f", line {frame['line'][row]}"
             raise InputError(f"the column {column.name!r}{place}: {error}") from None
+
+
+def _refuse_vane(degrees: pl.Series) -> None:
+    """Some systems call the angle between the wind and the nacelle a wind direction."""
+    known = degrees.filter(degrees.is_between(*SIGNALS["wind_direction"].plausible))
+    if (known.abs() < 45).sum() > 0.9 * known.len() and (known < 0).sum() > 0.1 * known.len():
+        raise InputError("it stays on both sides of 0, as an angle to the nacelle does")
 
 
 def _hours(frame: pl.DataFrame) -> float:
