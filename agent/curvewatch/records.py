@@ -10,6 +10,8 @@ from msgspec import Struct
 HOUR = 3600
 DAY = 24 * HOUR
 TEN_MINUTES = 600
+LAST_TIME = 253_370_764_800
+"""The start of the year 9999. A later time cannot be written in every zone."""
 _SHOWN_NAMES = 8
 
 State = Literal["normal", "idle", "curtailed", "stopped", "storm", "novel", "suspect"]

@@ -24,8 +24,7 @@ _ALERT_COLUMNS = list(Alert(0, "", "silent", 0, None, "").public())
 
 def write_verdicts(stores: Sequence[FarmStore], out: BinaryIO, span: Span, config: Config) -> int:
     """With several farms there is a column `farm`."""
-    parts = (p for store in stores for form in store.forms.versions() for p in form.components)
-    components = list(dict.fromkeys(part["name"] for part in parts))
+    components = verdicts.components_of(stores)
     several = len({store.farm for store in stores}) > 1
     frames = (
         verdicts.of_store(store, config.farm(store.farm), span, components, named=several)
@@ -43,9 +42,27 @@ def write_events(
         for event in store.events.all(superseded=superseded)
         if event.end > span.start and event.start < span.end
     )
-    columns = list(EVENT_COLUMNS)
-    columns.insert(_RELEASED_EVENT_COLUMNS, "farm")
-    return _write_rows(rows, columns, out)
+    return _write_rows(rows, _exported_event_columns(), out)
+
+
+def write_annotated_events(store: FarmStore, events: Iterable[Event], out: BinaryIO) -> int:
+    """With what people have said of them."""
+    remarks, more = store.decisions.by_event(), ("unknown_kwh", "acknowledged", "notes")
+
+    def row(event: Event) -> dict[str, object]:
+        said = remarks.get(event.id, ())
+        notes = "; ".join(f"{own.by}: {own.note}" for own in said if own.note)
+        return decisions.annotated(event, said) | {"farm": store.farm, "notes": notes[:_CELL_BYTES]}
+
+    return _write_rows(map(row, events), [*_exported_event_columns(), *more], out)
+
+
+def _exported_event_columns() -> list[str]:
+    return [
+        *EVENT_COLUMNS[:_RELEASED_EVENT_COLUMNS],
+        "farm",
+        *EVENT_COLUMNS[_RELEASED_EVENT_COLUMNS:],
+    ]
 
 
 def write_alerts(stores: Sequence[FarmStore], out: BinaryIO, span: Span) -> int:

@@ -86,8 +86,14 @@ def of_table(
     return _laid_out(plain.hstack(scores), components)
 
 
+def components_of(stores: Iterable[FarmStore]) -> list[str]:
+    """Every name that any version of their forms has."""
+    parts = (p for store in stores for form in store.forms.versions() for p in form.components)
+    return list(dict.fromkeys(part["name"] for part in parts))
+
+
 def of_store(
-    store: FarmStore, farm: Farm, span: Span, components: Sequence[str], *, named: bool
+    store: FarmStore, farm: Farm, span: Span, components: Sequence[str], *, named: bool = False
 ) -> Iterator[pl.DataFrame]:
     """If `named`, there is a column `farm`. The first frame is empty, and has every column."""
     name = farm.name if named else None

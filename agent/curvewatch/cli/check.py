@@ -36,6 +36,7 @@ def check(
     logging.disable()  # A failure is raised, so the link need not log it too.
     settings = load_config(config)
     intakes(settings)
+    settings.http.read_token()
     for farm in settings.farms:
         form = read_form(Path(farm.form))[0] if farm.form else None
         names = form.names if form else ["none yet, to be learnt from the feed"]

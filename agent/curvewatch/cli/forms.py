@@ -1,5 +1,4 @@
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -82,11 +81,14 @@ def approve(
 
     if component is None and not shared_limits:
         raise InputError("name the component to approve, or give --shared-limits")
-    with _deciding(config, farm, by) as store:
+
+    def change(store: "FarmStore") -> None:
         if component is not None:
             review.approve(store, component)
         if shared_limits:
             review.approve_shared_limits(store)
+
+    _decide(config, farm, by, change)
 
 
 @app.command()
@@ -103,8 +105,7 @@ def rename(
     """
     from curvewatch.learning import review
 
-    with _deciding(config, farm, by) as store:
-        review.rename(store, component, new_name)
+    _decide(config, farm, by, lambda store: review.rename(store, component, new_name))
 
 
 @app.command()
@@ -115,8 +116,7 @@ def reject(component: Component, config: ConfigFile, by: By, farm: FarmName = No
     """
     from curvewatch.learning import review
 
-    with _deciding(config, farm, by) as store:
-        review.reject(store, component)
+    _decide(config, farm, by, lambda store: review.reject(store, component))
 
 
 @app.command()
@@ -135,22 +135,17 @@ def rollback(
     from curvewatch.config.load import load_config
     from curvewatch.learning import review
 
-    with _deciding(config, farm, by) as store:
-        review.roll_back(store, load_config(config).farm(farm), version)
+    own = load_config(config).farm(farm)
+    _decide(config, farm, by, lambda store: review.roll_back(store, own, version))
 
 
-@contextmanager
-def _deciding(config: Path, farm: str | None, by: str) -> Iterator["FarmStore"]:
+def _decide(
+    config: Path, farm: str | None, by: str, change: Callable[["FarmStore"], object]
+) -> None:
     from curvewatch.cli.stored import stored_farms
     from curvewatch.config.load import load_config
+    from curvewatch.learning import review
 
     settings = load_config(config)
     with stored_farms(settings, settings.farm(farm).name) as (store,):
-        known = len(store.forms.versions())
-        yield store
-        versions = store.forms.versions()
-        active = next(version for version in versions if version.active)
-        made = ", ".join(version.change for version in versions[known:]) or "rolled back"
-        with store.database.transaction():
-            store.decisions.add(by, "forms", target=active.version, note=made)
-        print(f"Farm {store.farm} now uses form {active.version} ({active.change}).")
+        print(review.decide(store, by, lambda: change(store)).message)

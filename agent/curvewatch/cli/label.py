@@ -7,7 +7,7 @@ from typer import Argument, Option
 from curvewatch.cli.options import By, ConfigFile, FarmName
 from curvewatch.cli.output import printable, progress
 from curvewatch.feeds.files.options import ReadOptions
-from curvewatch.records import DAY, InputError, iso, parse_time, require_turbine
+from curvewatch.records import DAY, InputError
 
 if TYPE_CHECKING:
     from curvewatch.categories import Label
@@ -38,10 +38,8 @@ def label(
     Example: curvewatch label -c curvewatch.yaml --turbine T07 --category scheduled_maintenance
     --start 2026-03-02T08:00 --end 2026-03-02T16:00
     """
-    from curvewatch.categories import Label, category_named
     from curvewatch.cli.stored import stored_farms
     from curvewatch.config.load import load_config
-    from curvewatch.config.section import time_zone
     from curvewatch.store import labelling
 
     settings = load_config(config)
@@ -54,22 +52,12 @@ def label(
         raise InputError("give --start, --end and --category, or else --undo alone")
     with stored_farms(settings, own.name, empty=True) as (store,):
         if undo is not None:
-            labels, said = labelling.undo(store, by, undo, note), f"Took back {undo}."
+            (_, labels), said = labelling.undo(store, by, undo, note), f"Took back {undo}."
         else:
             assert start and end and category
-            first, last = (parse_time(text, time_zone(own.timezone)) for text in (start, end))
-            if first < 0:
-                raise InputError(f"--start {start} is before 1970; check its year")
-            if last <= first:
-                raise InputError("--end must be later than --start")
-            if turbine is not None:
-                require_turbine(turbine, own.turbines or store.turbines(), "check --turbine")
-            labels = [Label(first, last, turbine, category_named(category), note)]
+            labels = [labelling.label_of(store, own, start, end, category, turbine, note)]
             number = labelling.add(store, by, "label", labels, note)
-            said = (
-                f"Label {number}: {turbine or 'every turbine'}, {labels[0].category}, from "
-                f"{iso(first)} to {iso(last)}. `label --undo {number}` takes it back."
-            )
+            said = f"{labelling.described(number, *labels)} `label --undo {number}` takes it back."
         _see_through(store, settings, labels)
     print(printable(said))
 

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from typer import Option
 
 from curvewatch.cli.options import ConfigFile, Listen
-from curvewatch.config.schema import Config, Http
+from curvewatch.config.schema import Config
 
 
 def run(
@@ -30,7 +30,7 @@ def run(
 
     def read() -> Config:
         settings = load_config(config)
-        return replace(settings, http=Http(listen=listen)) if listen else settings
+        return replace(settings, http=replace(settings.http, listen=listen)) if listen else settings
 
     settings = read()
     start_logging(settings.log)

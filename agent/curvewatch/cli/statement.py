@@ -1,6 +1,6 @@
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, BinaryIO, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Option
 
@@ -13,13 +13,10 @@ from curvewatch.cli.options import (
     Until,
     reads_files,
 )
-from curvewatch.cli.output import as_json_text, note, print_json, print_table
+from curvewatch.cli.output import note, print_json, print_table
 from curvewatch.feeds.files.options import ReadOptions
 from curvewatch.records import InputError, span_of
 from curvewatch.writing import writing
-
-if TYPE_CHECKING:
-    from curvewatch.analysis.statement.account import Statement
 
 _SUFFIXES = ".html", ".xlsx", ".csv", ".json"
 _SHOWN_CHANGES = 40
@@ -61,6 +58,7 @@ def statement(
     from curvewatch.cli import source as sources
     from curvewatch.cli.inputs import load_labels, load_prices
     from curvewatch.feeds.files.sources import files_in
+    from curvewatch.web.statement import write
 
     kind = _kind_of(output, as_json=as_json)
     own = sources.Source(source, config, farm)
@@ -81,7 +79,7 @@ def statement(
         if as_json or kind == ".json":
             figures |= summary.details(drawn)
         if out:
-            _write(kind, drawn, figures, out)
+            write(kind, drawn, figures, out)
     if as_json:
         print_json(figures)
     elif str(output) != "-":
@@ -97,24 +95,6 @@ def _kind_of(output: Path | None, *, as_json: bool) -> str:
     if kind not in _SUFFIXES:
         raise InputError(f"the name {output} must end in one of {', '.join(_SUFFIXES)}")
     return kind
-
-
-def _write(kind: str, drawn: "Statement", figures: dict[str, Any], out: BinaryIO) -> None:
-    if kind == ".json":
-        out.write(as_json_text(figures).encode())
-    elif kind == ".csv":
-        from curvewatch.analysis.exports import write_frames
-        from curvewatch.analysis.statement.summary import evidence
-
-        write_frames([evidence(drawn)], out)
-    elif kind == ".xlsx":
-        from curvewatch.analysis.statement.workbook import write_workbook
-
-        write_workbook(drawn, figures, out)
-    else:
-        from curvewatch.web.statement import page
-
-        out.write(page(drawn, figures).encode())
 
 
 def _print(figures: dict[str, Any]) -> None:

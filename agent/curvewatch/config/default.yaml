@@ -13,7 +13,9 @@ mqtt:
   #   key_file: client.key
 
 http:
-  listen: 127.0.0.1:9464        # /metrics, /healthz, /readyz and the status page
+  listen: 127.0.0.1:9464        # /metrics, /healthz, /readyz and the console
+  # token_file: http-token      # Lets the console and the API write. Without it they only read.
+  # allowed_hosts: [wind.example]   # The names of a proxy in front.
 
 state_dir: state
 # retention_days: 1096          # Older records become histograms.

@@ -40,7 +40,7 @@ def config_files(path: Path | None, *, forms: bool = True) -> list[Path]:
         return []
     mqtt = (config := load_config(path)).mqtt
     named = [mqtt.password_file, mqtt.tls.ca_file, mqtt.tls.cert_file, mqtt.tls.key_file]
-    named += [farm.form for farm in config.farms if forms]
+    named += [config.http.token_file, *(farm.form for farm in config.farms if forms)]
     return [path, *map(Path, filter(None, named))]
 
 
@@ -155,5 +155,6 @@ def _anchored(config: Config, folder: Path) -> Config:
         config,
         state_dir=anchor(config.state_dir or "."),
         mqtt=replace(mqtt, password_file=anchor(mqtt.password_file), tls=replace(tls, **files)),
+        http=replace(config.http, token_file=anchor(config.http.token_file)),
         farms=tuple(replace(farm, form=anchor(farm.form)) for farm in config.farms),
     )

@@ -6,26 +6,12 @@ from msgspec import Meta, field
 
 from curvewatch.categories import category_named
 from curvewatch.config.files import Files
+from curvewatch.config.http import Http as Http
 from curvewatch.config.mqtt import Mqtt
 from curvewatch.config.payload import Payload
 from curvewatch.config.section import Count, Name, Positive, Section, time_zone
 from curvewatch.config.topics import Topic
 from curvewatch.records import InputError, Span, parse_time
-
-
-class Http(Section, frozen=True):
-    listen: str = "127.0.0.1:9464"
-
-    def __post_init__(self) -> None:
-        self.address()
-
-    def address(self) -> tuple[str, int]:
-        host, _, port = self.listen.rpartition(":")
-        if not (host and port.isdecimal() and len(port) < 6 and int(port) < 65536):
-            raise InputError(
-                f"write listen as HOST:PORT, such as 127.0.0.1:9464, not {self.listen!r}"
-            )
-        return host.strip("[]"), int(port)
 
 
 class Log(Section, frozen=True):

@@ -1,5 +1,6 @@
 """What the sections of the config are made of."""
 
+from pathlib import Path
 from typing import Annotated
 from zoneinfo import ZoneInfo
 
@@ -14,6 +15,14 @@ Name = Annotated[str, Meta(min_length=1, max_length=128)]
 
 class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     pass
+
+
+def read_secret(file: str, key: str) -> str:
+    try:
+        return Path(file).read_text("utf-8-sig").rstrip("\r\n")
+    except (OSError, UnicodeError) as error:
+        problem = getattr(error, "strerror", "it is not UTF-8 text")
+        raise InputError(f"cannot read {key} {file}: {problem}") from None
 
 
 def time_zone(name: str) -> ZoneInfo:

@@ -5,7 +5,6 @@ import ssl
 import struct
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from pathlib import Path
 from urllib.parse import urlsplit
 
 from paho.mqtt import client as paho
@@ -14,6 +13,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from curvewatch.config.mqtt import PORTS, Mqtt
+from curvewatch.config.section import read_secret
 from curvewatch.feeds.broker_limits import MAX_IN_FLIGHT, NEVER_EXPIRES
 from curvewatch.records import InputError
 
@@ -151,11 +151,7 @@ class Client(paho.Client):
     def _log_in(self) -> None:
         password, file = self._settings.password, self._settings.password_file
         if file:
-            try:
-                password = Path(file).read_text("utf-8-sig").rstrip("\r\n")
-            except (OSError, UnicodeError) as error:
-                problem = getattr(error, "strerror", "it is not UTF-8 text")
-                raise InputError(f"cannot read mqtt.password_file {file}: {problem}") from None
+            password = read_secret(file, "mqtt.password_file")
         self.username_pw_set(self._settings.username, password)
 
 

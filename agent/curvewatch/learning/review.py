@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 from msgspec import structs
 
@@ -12,6 +13,28 @@ from curvewatch.records import InputError
 from curvewatch.stages.assessments import COMMANDED
 from curvewatch.store.farm import FarmStore
 from curvewatch.store.forms import Packed
+
+ESSENTIAL = "normal", "stopped"
+"""The kinds of component that cannot be rejected."""
+
+
+class Decided(NamedTuple):
+    decision: int
+    version: int
+    message: str
+
+
+def decide(store: FarmStore, by: str, change: Callable[[], object]) -> Decided:
+    """Make a change with the functions below, and record who decided it."""
+    known = len(store.forms.versions())
+    change()
+    versions = store.forms.versions()
+    active = next(version for version in versions if version.active)
+    made = ", ".join(version.change for version in versions[known:]) or "rolled back"
+    with store.database.transaction():
+        number = store.decisions.add(by, "forms", target=active.version, note=made)
+    message = f"Farm {store.farm} now uses form {active.version} ({active.change})."
+    return Decided(number, active.version, message)
 
 
 def approve(store: FarmStore, name: str) -> int:
@@ -41,7 +64,7 @@ def rename(store: FarmStore, name: str, new_name: str) -> int:
 def reject(store: FarmStore, name: str) -> int:
     def rejected(form: Form, k: int) -> Form:
         part = form.mixture.components[k]
-        if part.kind in ("normal", "stopped"):
+        if part.kind in ESSENTIAL:
             raise InputError(
                 f"every form needs {name!r}; only a cap or a free curve can be rejected"
             )

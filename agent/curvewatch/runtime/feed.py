@@ -118,7 +118,8 @@ class Feed:
                 status.encoded_turbines.pop(name, None)
             else:
                 status.encoded_turbines[name] = encoded
-        status.reference, status.heard = session.reference, self._heard
+        status.reference, status.settings = session.reference, self.farm
+        status.heard, status.fed = self._heard, self._fed
         status.clock, status.site_limit_kw = (
             session.memory.farm.clock,
             session.memory.farm.site_limit_kw,

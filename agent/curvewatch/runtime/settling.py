@@ -7,11 +7,12 @@ import time
 from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 
 from curvewatch.config.schema import Farm
+from curvewatch.pipes import receive, send
 from curvewatch.runtime.pipeline import Pipeline
 from curvewatch.runtime.settler import DayResult
 
@@ -29,16 +30,6 @@ class Task(msgspec.Struct):
     folder: str
     farm: Farm
     now: float
-
-
-def send(pipe: IO[bytes], message: bytes) -> None:
-    pipe.write(len(message).to_bytes(8) + message)
-    pipe.flush()
-
-
-def receive(pipe: IO[bytes]) -> bytes:
-    """Empty once the other end has gone."""
-    return pipe.read(int.from_bytes(pipe.read(8)))
 
 
 class _Job(NamedTuple):

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import msgspec
 
+from curvewatch.pipes import receive, send
 from curvewatch.runtime.settler import Settler
-from curvewatch.runtime.settling import Task, receive, send
+from curvewatch.runtime.settling import Task
 from curvewatch.store.database import Database
 from curvewatch.store.farm import FarmStore
 

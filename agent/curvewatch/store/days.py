@@ -97,6 +97,19 @@ def pack(rows: Assessments, wind_direction: Floats, interval: int) -> bytes:
     return msgspec.msgpack.encode(SettledRows(interval, columns))
 
 
+def _outline_of(rows: SettledRows) -> bytes:
+    """A chart of a year unpacks every day, so the columns that hardly compress are left plain."""
+    expected = np.where(rows.coded("source", {"none": 1}) == 1, np.nan, rows["expected_kw"])
+    columns = {name: rows.columns[name] for name in ("time", "turbine", "state", "cause", "detail")}
+    for name, values, level in (
+        ("power_kw", rows["power_kw"], 0),
+        ("expected_kw", expected, 0),
+        ("site_limit_kw", rows["site_limit_kw"], 1),
+    ):
+        columns[name] = _Column("<f4", zlib.compress(values.astype("<f4").tobytes(), level))
+    return msgspec.msgpack.encode(SettledRows(rows.interval, columns))
+
+
 class Days(FarmTable):
     def mark(
         self, day: int, due: float, *, postpone: bool, form_version: int | None = None
@@ -156,6 +169,8 @@ class Days(FarmTable):
             "VALUES (?, ?, ?, ?, ?)",
             (self._farm, day, form_version, notes, assessments),
         )
+        outline = assessments and _outline_of(_decode_rows(assessments))
+        self._insert("REPLACE INTO outlines", ("day", "content"), [(day, outline)])
         self.clean(day)
 
     def clean(self, day: int) -> None:
@@ -188,11 +203,17 @@ class Days(FarmTable):
         row = self._db.execute(query, (self._farm, day)).fetchone()
         return (row[0], _decode_rows(row[1])) if row and row[1] else None
 
+    def outline(self, day: int) -> SettledRows | None:
+        query = "SELECT content FROM outlines WHERE farm = ? AND day = ?"
+        row = self._db.execute(query, (self._farm, day)).fetchone()
+        return _decode_rows(row[0]) if row and row[0] else None
+
     def freeze(self, days: Iterable[int]) -> None:
         """Their ledger and events will never be worked out again."""
         self._insert("INSERT OR IGNORE INTO frozen", ["day"], ((day,) for day in days))
 
     def drop_assessments(self, day: int) -> None:
+        self._db.execute("DELETE FROM outlines WHERE farm = ? AND day = ?", (self._farm, day))
         query = "UPDATE settled SET assessments = NULL WHERE farm = ? AND day = ?"
         self._db.execute(query, (self._farm, day))
 

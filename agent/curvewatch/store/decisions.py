@@ -13,6 +13,11 @@ Action = Literal["label", "import-log", "undo", "ack", "note", "forms"]
 _LABEL = Label.__struct_fields__
 _STANDING = "decision NOT IN (SELECT target FROM decisions WHERE farm = ?1 AND action = 'undo')"
 
+_IN_SPAN = (
+    f'labels.farm = ?1 AND {_STANDING} AND "end" > ?2 AND start < ?3 '
+    "AND (?4 IS NULL OR turbine IS NULL OR turbine = ?4)"
+)
+
 
 class Decision(NamedTuple):
     id: int
@@ -51,6 +56,25 @@ class Decisions(FarmTable):
     def labels(self, span: Span = ALL_TIME) -> list[Label]:
         """Those that overlap the span and have not been undone."""
         return self._labels(f'{_STANDING} AND "end" > ?2 AND start < ?3', span.start, span.end)
+
+    def count_labels(self, span: Span) -> int:
+        """Those that stand. With a turbine, its own and the whole farm's."""
+        arguments = self._farm, span.start, span.end, span.turbine
+        query = f"SELECT count(*) FROM labels WHERE {_IN_SPAN}"
+        return int(self._db.execute(query, arguments).fetchone()[0])
+
+    def page_of_labels(self, span: Span, offset: int, limit: int) -> list[tuple[Decision, Label]]:
+        """Of those that `count_labels` counts, the latest start first."""
+        columns = [f'decisions."{name}"' for name in Decision._fields]
+        columns += [f'labels."{name}"' for name in _LABEL]
+        query = (
+            f"SELECT {', '.join(columns)} FROM labels JOIN decisions "
+            f"ON decisions.farm = ?1 AND id = decision WHERE {_IN_SPAN} "
+            "ORDER BY start DESC, labels.rowid DESC LIMIT ?5 OFFSET ?6"
+        )
+        arguments = self._farm, span.start, span.end, span.turbine, limit, offset
+        cut = len(Decision._fields)
+        return [(Decision(*r[:cut]), Label(*r[cut:])) for r in self._db.execute(query, arguments)]
 
     def labels_of(self, decision: int) -> list[Label]:
         return self._labels("decision = ?2", decision)

@@ -1,9 +1,10 @@
 """Events, and the alerts that they raised."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from operator import attrgetter
+from typing import NamedTuple
 
-from curvewatch.events.event import Alert, Event
+from curvewatch.events.event import STILL_OPEN, Alert, Event
 from curvewatch.records import DAY, EventKind, Span
 from curvewatch.store.database import FarmTable, listed
 
@@ -17,6 +18,45 @@ _LONG = 172800
 """Longer events are few and have an index of their own, so a look-up need not go far back."""
 _PAGE = 10_000
 _CURRENT = "superseded_by IS NULL"
+
+_SORTED_BY = {
+    "duration": '"end" - start',
+    **{n: n for n in ("start", "lost_kwh", "turbine", "kind")},
+}
+
+
+class Search(NamedTuple):
+    """The events within a span, as `Event.is_within` has it. None or empty asks nothing."""
+
+    span: Span
+    kinds: Collection[EventKind] = ()
+    group: int | None = None
+    open: bool | None = None
+    alerted: bool | None = None
+    superseded: bool = False
+    among: Collection[int] | None = None
+    apart_from: Collection[int] = ()
+
+    def clause(self) -> tuple[str, list[object]]:
+        is_open = f"(closed = {STILL_OPEN})"
+        conditions = {
+            "start < ?": self.span.end,
+            f'({is_open} OR "end" > ?)': self.span.start,
+            "turbine = ?": self.span.turbine,
+            '"group" = ?': self.group,
+            f"{is_open} = ?": self.open,
+            "(raised IS NOT NULL) = ?": self.alerted,
+        }
+        given = {condition: value for condition, value in conditions.items() if value is not None}
+        parts = [*given, f"id NOT IN ({_numbers(self.apart_from)})"]
+        parts += [f"id IN ({_numbers(self.among)})"] if self.among is not None else []
+        parts += [f"kind IN ({', '.join('?' * len(self.kinds))})"] if self.kinds else []
+        parts += [] if self.superseded else [_CURRENT]
+        return " AND ".join(parts), [*given.values(), *self.kinds]
+
+
+def _numbers(ids: Collection[int]) -> str:
+    return ", ".join(f"{number:d}" for number in ids)
 
 
 class EventStore(FarmTable):
@@ -34,7 +74,24 @@ class EventStore(FarmTable):
             after = page[-1].id
 
     def exists(self, number: int) -> bool:
-        return any(self._select("id = ?", number))
+        return self.get(number) is not None
+
+    def get(self, number: int) -> Event | None:
+        return next(self._select("id = ?", number), None)
+
+    def page(self, search: Search, order: str, offset: int, limit: int) -> list[Event]:
+        """`order` is a key of `_SORTED_BY`, with a minus before it for the largest first."""
+        clause, arguments = search.clause()
+        way = "DESC" if order.startswith("-") else "ASC"
+        keys = ", ".join(f"{key} {way}" for key in (_SORTED_BY[order.lstrip("-")], "start"))
+        clause += f" ORDER BY {keys}, turbine, id LIMIT ? OFFSET ?"
+        return list(self._select(clause, *arguments, limit, offset))
+
+    def total(self, search: Search) -> tuple[int, float]:
+        """How many there are, and the kWh that they lost."""
+        clause, arguments = search.clause()
+        query = f"SELECT count(*), total(lost_kwh) FROM events WHERE farm = ? AND {clause}"
+        return self._db.execute(query, (self._farm, *arguments)).fetchone()  # type: ignore[no-any-return]
 
     def newest(self, count: int) -> Iterator[Event]:
         return self._select(f"{_CURRENT} ORDER BY id DESC LIMIT ?", count)

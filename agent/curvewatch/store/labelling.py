@@ -3,10 +3,40 @@
 import time
 from collections.abc import Sequence
 
-from curvewatch.categories import MEANINGS, Label
-from curvewatch.records import DAY, InputError, Span
+from curvewatch.categories import MEANINGS, Label, category_named
+from curvewatch.config.schema import Farm
+from curvewatch.config.section import time_zone
+from curvewatch.records import DAY, LAST_TIME, InputError, Span, iso, parse_time, require_turbine
 from curvewatch.store.decisions import Action
 from curvewatch.store.farm import FarmStore
+
+
+def label_of(
+    store: FarmStore,
+    farm: Farm,
+    start: str,
+    end: str,
+    category: str,
+    turbine: str | None,
+    note: str,
+) -> Label:
+    """From what a person typed."""
+    first, last = _time(farm, "--start", start), _time(farm, "--end", end)
+    if last <= first:
+        raise InputError("--end must be later than --start")
+    if turbine is not None:
+        require_turbine(turbine, farm.turbines or store.turbines(), "check --turbine")
+    try:
+        return Label(first, last, turbine, category_named(category), note)
+    except InputError as error:
+        raise InputError(f"--category: {error}") from None
+
+
+def described(number: int, label: Label) -> str:
+    return (
+        f"Label {number}: {label.turbine or 'every turbine'}, {label.category}, from "
+        f"{iso(label.start)} to {iso(label.end)}."
+    )
 
 
 def add(store: FarmStore, by: str, action: Action, labels: Sequence[Label], note: str) -> int:
@@ -20,8 +50,8 @@ def new_among(store: FarmStore, labels: Sequence[Label]) -> set[Label]:
     return set(labels) - set(store.decisions.labels(extent(labels))) if labels else set()
 
 
-def undo(store: FarmStore, by: str, decision: int, note: str) -> list[Label]:
-    """Returns the labels that it took back."""
+def undo(store: FarmStore, by: str, decision: int, note: str) -> tuple[int, list[Label]]:
+    """Returns the new decision's id, and the labels that it took back."""
     with store.database.transaction():
         if not (labels := store.decisions.labels_of(decision)):
             raise InputError(
@@ -30,22 +60,32 @@ def undo(store: FarmStore, by: str, decision: int, note: str) -> list[Label]:
             )
         if decision in store.decisions.undone():
             raise InputError(f"decision {decision} has been undone already")
-        store.decisions.add(by, "undo", target=decision, note=note)
         _mark(store, labels)
-    return labels
+        return store.decisions.add(by, "undo", target=decision, note=note), labels
 
 
-def annotate(store: FarmStore, by: str, action: Action, event: int, note: str) -> None:
+def annotate(store: FarmStore, by: str, action: Action, event: int, note: str) -> int:
     with store.database.transaction():
         if not store.events.exists(event):
             raise InputError(
                 f"farm {store.farm!r} has no event {event}; `curvewatch events list` shows them"
             )
-        store.decisions.add(by, action, target=event, note=note)
+        return store.decisions.add(by, action, target=event, note=note)
 
 
 def extent(labels: Sequence[Label]) -> Span:
     return Span(min(label.start for label in labels), max(label.end for label in labels))
+
+
+def _time(farm: Farm, flag: str, text: str) -> int:
+    try:
+        moment = parse_time(text, time_zone(farm.timezone))
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+    if not 0 <= moment <= LAST_TIME:
+        where = "before 1970" if moment < 0 else "after 9998"
+        raise InputError(f"{flag} {text} is {where}; check its year")
+    return moment
 
 
 def _mark(store: FarmStore, labels: Sequence[Label]) -> None:

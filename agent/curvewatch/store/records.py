@@ -68,6 +68,21 @@ class Verdict(NamedTuple):
         return _decode_score(self.encoded_score)
 
 
+class Sighting(NamedTuple):
+    """A record as it was first scored. With no form yet, all after `power` is None."""
+
+    time: int
+    wind_speed: float
+    power: float
+    form_version: int | None
+    form_wind: float | None
+    encoded_score: bytes
+
+    def score(self) -> FirstScore:
+        return _decode_score(self.encoded_score)
+
+
+_TIMES_PER_QUERY = 500
 _DETAIL = Verdict._fields.index("detail")
 _decode_score = msgspec.msgpack.Decoder(FirstScore).decode
 _FIRST = "time", "turbine", "wind_speed", "power", "status", "form_version", "form_wind", "score"
@@ -106,6 +121,22 @@ class Records(FarmTable):
     def oldest(self, since: int = ALL_TIME.start) -> int | None:
         query = "SELECT min(time) FROM records WHERE farm = ? AND time >= ?"
         return self._db.execute(query, (self._farm, since)).fetchone()[0]  # type: ignore[no-any-return]
+
+    def latest(self) -> int | None:
+        query = "SELECT max(time) FROM records WHERE farm = ?"
+        return self._db.execute(query, (self._farm,)).fetchone()[0]  # type: ignore[no-any-return]
+
+    def sightings(self, turbine: str, times: Sequence[int]) -> list[Sighting]:
+        """Knowing the times saves a pass over every other turbine's records."""
+        found: list[Sighting] = []
+        for first in range(0, len(times), _TIMES_PER_QUERY):
+            own = times[first : first + _TIMES_PER_QUERY]
+            query = (
+                "SELECT time, wind_speed, power, form_version, form_wind, score FROM records "
+                f"WHERE farm = ? AND turbine = ? AND time IN ({', '.join('?' * len(own))})"
+            )
+            found += map(Sighting._make, self._db.execute(query, (self._farm, turbine, *own)))
+        return found
 
     def days(self, span: Span = ALL_TIME) -> Iterator[int]:
         """Those that have records within the span. The table may be written to meanwhile."""
@@ -173,8 +204,9 @@ class Records(FarmTable):
         if (stored := Days(self._db, self._farm).assessments(day)) is None:
             return list(map(_live, rows))
         version, columns = stored
-        times = [row[0] for row in rows]
+        times, names = [row[0] for row in rows], dict.fromkeys((row[1] for row in rows), 1)
         wanted = (columns["time"] >= min(times)) & (columns["time"] <= max(times))
+        wanted &= columns.coded("turbine", names) == 1
 
         def values(name: str) -> list[Any]:
             return [None if value != value else value for value in columns[name][wanted].tolist()]

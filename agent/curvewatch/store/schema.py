@@ -114,6 +114,10 @@ MIGRATIONS = [
         notes BLOB NOT NULL, assessments BLOB,
         PRIMARY KEY (farm, day)
     );
+    -- The few columns of a settled day's assessments that charts need, quick to read.
+    CREATE TABLE outlines (
+        farm TEXT NOT NULL, day INTEGER NOT NULL, content BLOB NOT NULL, PRIMARY KEY (farm, day)
+    );
     CREATE TABLE frozen (
         farm TEXT NOT NULL, day INTEGER NOT NULL, PRIMARY KEY (farm, day)
     ) WITHOUT ROWID;
@@ -166,7 +170,7 @@ MIGRATIONS = [
 FARM_TABLES = (
     *("records", "events", "rejects", "forms", "refits", "days", "covered", "state"),
     *("alerts", "ledger", "dirty", "settled", "frozen", "corrections", "superseded", "outbox"),
-    *("partials", "decisions", "labels"),
+    *("partials", "decisions", "labels", "outlines"),
 )
 NUMBERED_TABLES = "rejects", "refits", "corrections", "superseded", "outbox"
 """Their ids are shared by all farms."""

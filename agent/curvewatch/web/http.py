@@ -4,7 +4,7 @@ import errno
 import socket
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import uvicorn
 
@@ -13,6 +13,7 @@ from curvewatch.records import InputError
 from curvewatch.web.connections import Connection
 from curvewatch.web.routes import MAX_LINE_BYTES, application
 from curvewatch.web.status import Status
+from curvewatch.web.v1.app import Api
 
 _HEADERS = {
     "server": "curvewatch",
@@ -31,8 +32,14 @@ _TEMPORARY = errno.EADDRINUSE, errno.EADDRNOTAVAIL, socket.EAI_AGAIN
 @contextmanager
 def serving(settings: Http, status: Status) -> Iterator[str]:
     """Serve in the background, and give the address."""
+    api = Api(settings, status)
+
+    def run() -> None:
+        with closing(api):
+            server.run([listener])
+
     config = uvicorn.Config(
-        application(status),
+        application(status, api),
         http=Connection,
         loop="asyncio",
         ws="none",
@@ -52,7 +59,7 @@ def serving(settings: Http, status: Status) -> Iterator[str]:
     with socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP) as listener:
         _listen(listener, settings)
         address = f"http://{settings.listen.rpartition(':')[0]}:{listener.getsockname()[1]}/"
-        thread = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)
+        thread = threading.Thread(target=run, name="http", daemon=True)
         thread.start()
         try:
             yield address

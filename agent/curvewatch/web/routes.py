@@ -23,6 +23,7 @@ from curvewatch.web.api import Api
 from curvewatch.web.metrics import StatusCollector
 from curvewatch.web.offload import Offloaded
 from curvewatch.web.status import Status
+from curvewatch.web.v1.contract import PREFIX
 
 log = logging.getLogger(__name__)
 MAX_LINE_BYTES = 2**16
@@ -41,9 +42,15 @@ _MEDIA_TYPES = {
 }
 
 
-def application(status: Status) -> Starlette:
+def application(status: Status, versioned: ASGIApp) -> Starlette:
     app = Starlette(
-        routes=[*_probes(status), *_metrics(status), *_api(status), *_page()],
+        routes=[
+            *_probes(status),
+            *_metrics(status),
+            *_api(status),
+            Route(f"{PREFIX}/{{rest:path}}", versioned),
+            *_page(),
+        ],
         middleware=[Middleware(_screened)],
         exception_handlers={
             404: _no_route,
@@ -119,7 +126,9 @@ def _screened(app: ASGIApp) -> ASGIApp:
             answer = _text(414, "the URL is too long")
         elif len(lengths) > _MAX_HEADERS or max(lengths, default=0) > MAX_LINE_BYTES:
             answer = _text(431, "the headers are too many or too long")
-        await answer({**scope, "path": _ROOT.sub("/", scope["path"])}, receive, send)
+        path, raw = (_ROOT.sub("/", own) for own in (scope["path"], scope["raw_path"].decode()))
+        # The names in a versioned path may hold slashes, so that is left encoded.
+        await answer({**scope, "path": raw if raw.startswith(PREFIX) else path}, receive, send)
 
     return screen
 

@@ -1,12 +1,14 @@
-"""A statement as one self-contained page that prints well."""
+"""A statement as a file, such as one self-contained page that prints well."""
 
 from datetime import datetime
-from typing import Any
+from typing import Any, BinaryIO
 
 import jinja2
+import msgspec
 
 from curvewatch import __version__
-from curvewatch.analysis.statement import costs, periods, wording
+from curvewatch.analysis.exports import write_frames
+from curvewatch.analysis.statement import costs, periods, summary, wording
 from curvewatch.analysis.statement.account import Statement
 from curvewatch.analysis.statement.timeline import ACTIVITIES
 from curvewatch.config.schema import ANY_FARM
@@ -15,6 +17,19 @@ from curvewatch.web import charts
 
 _SHOWN_EVENTS = 12
 _SHOWN_CHANGES = 200
+
+
+def write(suffix: str, statement: Statement, figures: dict[str, Any], out: BinaryIO) -> None:
+    if suffix == ".json":
+        out.write(msgspec.json.format(msgspec.json.encode(figures)))
+    elif suffix == ".csv":
+        write_frames([summary.evidence(statement)], out)
+    elif suffix == ".xlsx":
+        from curvewatch.analysis.statement.workbook import write_workbook
+
+        write_workbook(statement, figures, out)
+    else:
+        out.write(page(statement, figures).encode())
 
 
 def page(statement: Statement, figures: dict[str, Any]) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from curvewatch.config.schema import Farm
 from curvewatch.records import Trigger
 from curvewatch.stages.reference import Reference
 from curvewatch.store.memory import Turbine
@@ -21,6 +22,8 @@ class FarmStatus:
     """Fields are replaced whole, or are dicts whose copy is atomic. So there are no locks."""
 
     name: str
+    settings: Farm | None = None
+    """Set once its state is open."""
     reference: Reference | None = None
     names: dict[int, list[str]] = field(default_factory=dict)
     """The components of each form version."""
@@ -38,6 +41,8 @@ class FarmStatus:
     """Events, by id."""
     heard: float = 0.0
     """When the last message came, by the wall clock."""
+    fed: float = 0.0
+    """When the last new record came."""
 
     def turbines(self) -> dict[str, Turbine]:
         return {name: decode_turbine(data) for name, data in self.encoded_turbines.copy().items()}
@@ -50,6 +55,8 @@ class Status:
     """A reload replaces it whole."""
     config_path: str = "curvewatch.yaml"
     refit_every_days: float = 0.0
+    exploring: bool = False
+    """It shows an export, so there is no broker and no record is expected."""
     connected: bool = False
     subscribed: bool = False
     connections: int = 0

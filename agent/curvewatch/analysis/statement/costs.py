@@ -19,7 +19,7 @@ from curvewatch.events.runs import of_kind
 from curvewatch.records import EventKind, Span
 from curvewatch.spans import Cover
 
-_WITH_GAPS = "silent", "suspect"
+WITH_GAPS = "silent", "suspect"
 
 
 def within(statement: account.Statement) -> list[Event]:
@@ -52,7 +52,7 @@ def costliest(statement: account.Statement, count: int) -> list[dict[str, Any]]:
 def with_gaps_priced(basis: Basis, events: Sequence[Event]) -> list[Event]:
     """The same events, whole, where those without a sound power have their potential."""
     span = basis.extent
-    gaps = [event for event in events if event.kind in _WITH_GAPS and event.start >= span.start]
+    gaps = [event for event in events if event.kind in WITH_GAPS and event.start >= span.start]
     if not gaps:
         return list(events)
     ends = (Span(min(event.start, span.end - 1), min(event.end + 1, span.end)) for event in gaps)

@@ -75,9 +75,10 @@ def days(statement: Statement) -> list[dict[str, Any]]:
     return entries
 
 
-def evidence(statement: Statement) -> pl.DataFrame:
+def evidence(statement: Statement, *, whole_farm: bool = False) -> pl.DataFrame:
     """The CSV's rows, with times as text in the farm's zone."""
-    table, zone = statement.table(statement.request.period), statement.request.zone
+    table = statement.table(statement.request.period, whole_farm=whole_farm)
+    zone = statement.request.zone
     moments = {*table["start"].unique(), statement.request.span.end}
     text = {moment: periods.local_iso(moment, zone) for moment in moments}
     return table.with_columns(pl.col("start", "end").replace_strict(text)).select(CSV_COLUMNS)

@@ -1,7 +1,7 @@
 """What each turbine was doing, in few enough kinds to draw."""
 
-from collections.abc import Sequence
-from typing import Literal, NamedTuple, Self, get_args
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal, NamedTuple, Self, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,9 +25,18 @@ def _activity(state: State, cause: Cause | None) -> Activity:
     return "normal" if cause in (None, "curtailed", "commanded") else "other loss"
 
 
-_CODES = np.array(
+ACTIVITY_OF = np.array(
     [[ACTIVITIES.index(_activity(s, cause)) for cause in CAUSES_OR_NONE] for s in STATES], np.int8
 )
+"""By state and cause."""
+_WEIGHTS = [1 if activity in ("normal", "calm") else 3 for activity in ACTIVITIES]
+
+
+def prevailing(amounts: Iterable[NDArray[Any]]) -> Ints:
+    """From an array of time for each activity: what held for most of the time, and a loss from a
+    quarter of it, so that a short stop stays in sight."""
+    weighed = [own * weight for own, weight in zip(amounts, _WEIGHTS, strict=True)]
+    return np.asarray(np.argmax(weighed, axis=0))
 
 
 class Timeline(NamedTuple):
@@ -38,19 +47,16 @@ class Timeline(NamedTuple):
     @classmethod
     def of(cls, cells: Cells, span: Span) -> Self:
         inside = (cells.edges[1:] > span.start) & (cells.edges[:-1] < span.end)
-        return cls(cells.edges[:-1][inside], _CODES[cells.state, cells.cause][inside])
+        return cls(cells.edges[:-1][inside], ACTIVITY_OF[cells.state, cells.cause][inside])
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def thinned(self, columns: int) -> NDArray[np.int64]:
-        """At most this many columns × turbines. A column shows what held for most of it, and a
-        loss from a quarter of it, so that a short stop stays in sight."""
+        """At most this many columns × turbines."""
         first = np.arange(0, self.time.size, -(-self.time.size // columns))
-        counts = [
+        return prevailing(
             np.add.reduceat(self.activity == code, first, dtype=np.int32)
-            * (1 if activity in ("normal", "calm") else 3)
-            for code, activity in enumerate(ACTIVITIES)
-        ]
-        return np.asarray(np.argmax(counts, axis=0))
+            for code in range(len(ACTIVITIES))
+        )

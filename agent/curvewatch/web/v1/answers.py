@@ -10,6 +10,7 @@ from curvewatch.categories import Category, Counted
 from curvewatch.records import Cause, EventKind, State
 
 Column = list[float | None]
+Mode = Literal["agent", "explore"]
 
 
 class Problem(Struct):
@@ -42,7 +43,7 @@ class Agent(Struct):
     """In the mode `explore` it shows an export: nothing is live, and decisions are not kept."""
 
     version: str
-    mode: Literal["agent", "explore"]
+    mode: Mode
     time: str
     notices: list[Notice]
 

@@ -9,6 +9,8 @@ from curvewatch.records import EventKind
 MAX_BODY_BYTES = 2**16
 MAX_DAYS = 3660
 MAX_RECORDS = 60_000
+MAX_ROWS = 250_000
+"""Of a statement, or of a file of events."""
 
 Id = Annotated[int, Meta(ge=1, le=2**53)]
 Name = Annotated[str, Meta(min_length=1, max_length=1000)]
@@ -29,7 +31,7 @@ Order = Literal[
 ]  # fmt: skip
 
 
-class Given(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+class Given(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True):
     pass
 
 
@@ -130,18 +132,18 @@ class SignIn(Given, frozen=True):
     by: Person | None = None
 
 
-class Decision(Given, frozen=True):
+class Signed(Given, frozen=True):
     """Without `by`, it is the name that the browser signed in with, or else "api"."""
 
     by: Person | None = None
 
 
-class Remark(Decision, frozen=True):
+class Remark(Signed, frozen=True):
     note: Note = ""
     text: Annotated[Note, Meta(description="The same as `note`.")] = ""
 
 
-class Labelling(Decision, frozen=True):
+class Labelling(Signed, frozen=True):
     """Either `start`, `end` and `category`, or else `undo`."""
 
     start: Time | None = None
@@ -152,9 +154,9 @@ class Labelling(Decision, frozen=True):
     undo: Annotated[Id, Meta(description="The label or import to take back.")] | None = None
 
 
-class Renaming(Decision, frozen=True, kw_only=True):
+class Renaming(Signed, frozen=True, kw_only=True):
     name: Annotated[str, Meta(min_length=1, max_length=64)]
 
 
-class Rollback(Decision, frozen=True):
+class Rollback(Signed, frozen=True):
     version: Annotated[Id, Meta(description="By default, the one before the active.")] | None = None

@@ -1,0 +1,84 @@
+"""What the commands also give: records with their verdicts, the statement and the comparison."""
+
+import io
+from typing import Any
+
+import polars as pl
+
+from curvewatch.analysis import verdicts
+from curvewatch.analysis.statement import periods, summary
+from curvewatch.analysis.statement.account import Request, Statement, draw_up
+from curvewatch.analysis.statement.stored import StoredBasis
+from curvewatch.prices import Prices
+from curvewatch.records import ALL_TIME, DAY, HOUR, Span
+from curvewatch.web import statement as statement_files
+from curvewatch.web.v1 import answers, queries
+from curvewatch.web.v1.call import Call
+from curvewatch.web.v1.contract import MEDIA_TYPES
+from curvewatch.web.v1.problems import Refusal, bad
+
+_PERIOD_SECONDS = {"30m": HOUR // 2, "1h": HOUR}
+
+
+def records(call: Call, query: queries.RecordPage) -> answers.Records:
+    period, store = call.span(query), call.store
+    call.require_turbine(call.target.turbine)
+    span = Span(period.start, period.end, call.target.turbine)
+    frames, count = [], 0
+    for frame in verdicts.of_store(store, call.farm, span, verdicts.components_of([store])):
+        frames.append(frame)
+        if (count := count + frame.height) > query.limit:
+            break
+    table = pl.concat(frames, how="vertical_relaxed").head(query.limit + 1)
+    rows = table.with_columns(pl.col("time").dt.strftime("%Y-%m-%dT%H:%M:%SZ")).to_dicts()
+    return answers.Records(rows[: query.limit], rows[-1]["time"] if count > query.limit else None)
+
+
+def statement(call: Call, query: queries.StatementQuery) -> dict[str, Any]:
+    drawn = _drawn_up(call, query)
+    if not query.brief:
+        return summary.of(drawn) | summary.details(drawn)
+    rows = {"periods": summary.evidence(drawn, whole_farm=True).to_dicts()} if query.period else {}
+    return summary.of(drawn) | rows
+
+
+def statement_file(call: Call, query: queries.StatementFile) -> answers.Download:
+    drawn, out = _drawn_up(call, query), io.BytesIO()
+    figures = summary.of(drawn) | (summary.details(drawn) if query.format == "json" else {})
+    statement_files.write(f".{query.format}", drawn, figures, out)
+    return _download(call, "statement", drawn.request.span, query.format, out.getvalue())
+
+
+def comparison(call: Call, query: queries.ComparisonQuery) -> dict[str, Any]:
+    raise Refusal(404, "this version has no comparison")
+
+
+def comparison_file(call: Call, query: queries.ComparisonFile) -> answers.Download:
+    raise Refusal(404, "this version has no comparison")
+
+
+def _drawn_up(call: Call, query: queries.Account) -> Statement:
+    span, basis = call.span(query), StoredBasis(call.store, call.farm)
+    if query.days and span.start < basis.extent.start:
+        span = Span(ALL_TIME.start, span.end)
+    length = _held_seconds(span, basis)
+    rows = length // _PERIOD_SECONDS.get(query.period or "", DAY) * len(basis.known_turbines())
+    if rows > queries.MAX_ROWS:
+        problem = f"this would be {rows:,} rows, and the limit is {queries.MAX_ROWS:,}"
+        remedy = "ask for less, or use `curvewatch statement`"
+        raise bad("period" if query.period in _PERIOD_SECONDS else "since", f"{problem}; {remedy}")
+    prices = None if query.price is None else Prices.fixed(query.price)
+    return draw_up(basis, Request(call.zone, span, query.period, prices=prices))
+
+
+def _held_seconds(span: Span, basis: StoredBasis) -> int:
+    length = min(span.end, basis.extent.end) - max(span.start, basis.extent.start)
+    if length > queries.MAX_DAYS * DAY:
+        raise bad("since", f"a period holds up to {queries.MAX_DAYS:,} days of records")
+    return length
+
+
+def _download(call: Call, what: str, span: Span, kind: str, content: bytes) -> answers.Download:
+    first, last = (periods.day_of(time, call.zone) for time in (span.start, span.end - 1))
+    name = f"{call.farm.name}-{what}-{first}-to-{last}.{kind}"
+    return answers.Download(name, MEDIA_TYPES[kind], content)
