@@ -18,6 +18,7 @@ from curvewatch.cli import (
     demo,
     evaluate,
     events,
+    explore,
     export,
     fit,
     forms,
@@ -50,7 +51,7 @@ app = typer.Typer(
 )
 for command in (
     demo.demo, fit.fit, show.show, score.score, evaluate.evaluate, backtest.backtest, report.report,
-    inspect.inspect, statement.statement, label.label, label.import_log,
+    explore.explore, inspect.inspect, statement.statement, label.label, label.import_log,
     init.init, check.check, run.run, publish.publish, refit.refit, reassess.reassess, export.export,
     replace.replace, backup.backup, restore.restore, move.move, rename.rename,
 ):  # fmt: skip
