@@ -7,7 +7,17 @@ package. Every other module is internal. docs/python.md has examples.
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from curvewatch.api import Form, Result, assess, backtest, fit, load_form, read, statement
+    from curvewatch.api import (
+        Form,
+        Result,
+        assess,
+        backtest,
+        fit,
+        forecast,
+        load_form,
+        read,
+        statement,
+    )
     from curvewatch.records import InputError
 
 __version__ = "0.2.0"
@@ -18,6 +28,7 @@ __all__ = [
     "assess",
     "backtest",
     "fit",
+    "forecast",
     "load_form",
     "read",
     "statement",

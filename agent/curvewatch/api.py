@@ -32,7 +32,8 @@ from typing import Any, Generic, Literal, TypedDict, TypeVar, Unpack, get_args
 
 import polars as pl
 
-from curvewatch.analysis.frames import events_frame, like, records_frame
+from curvewatch.analysis.forecast import outlook
+from curvewatch.analysis.frames import events_frame, extended, like, records_frame
 from curvewatch.analysis.statement.account import Request, draw_up
 from curvewatch.analysis.statement.periods import Period
 from curvewatch.analysis.statement.summary import CSV_COLUMNS
@@ -44,6 +45,7 @@ from curvewatch.feeds.files.logs import read_logs
 from curvewatch.feeds.files.options import Account, DateOrder, ReadOptions
 from curvewatch.feeds.files.price_lists import prices_of
 from curvewatch.feeds.files.reader import read_table
+from curvewatch.feeds.files.wind_lists import read_wind_frame
 from curvewatch.forms import file
 from curvewatch.forms import form as internal
 from curvewatch.learning.first import Options, fit_form
@@ -224,6 +226,30 @@ def statement(
         warnings.warn(note, stacklevel=2)
     times = pl.from_epoch(pl.col("start", "end"), "s").dt.replace_time_zone("UTC")
     return like(records, drawn.table(period).with_columns(times).select(CSV_COLUMNS))
+
+
+def forecast(
+    form: Form,
+    wind: Frame,
+    *,
+    wind_sd: float = 0.0,
+    calibrated: bool = False,
+    **reading: Unpack[Reading],
+) -> Frame:
+    """The frame of a wind forecast, with the columns that `curvewatch forecast` adds.
+
+    `wind_sd` is the wind's error in m/s, for the rows that have none of their own.
+    """
+    inner, options = _inner(form), _options(reading)
+    frame: Any = wind.collect() if isinstance(wind, pl.LazyFrame) else wind
+    with _in_python_terms():
+        read = read_wind_frame(frame, options, Account())
+        every = pl.select(line=pl.int_range(len(frame)))
+        given = every.join(read, "line", "left", maintain_order="left")
+        result = outlook.forecast(inner, given, wind_sd, calibrated=calibrated)
+    for doubt in result.doubts:
+        warnings.warn(doubt, stacklevel=2)
+    return extended(wind, result.rows)
 
 
 def _inner(form: object) -> internal.Form:

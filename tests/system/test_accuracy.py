@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import accuracy, curtailment, paper
+from benchmarks import accuracy, curtailment, forecast, paper
 
 
 def assert_they_hold(results):
@@ -19,6 +19,11 @@ def test_each_kind_of_limit_is_found_and_priced(data, farm, kind):
 @pytest.mark.parametrize("farm", accuracy.FARMS)
 def test_erased_stretches_are_priced_within_their_intervals(data, farm):
     assert_they_hold(list(accuracy.outages(farm)))
+
+
+@pytest.mark.parametrize("farm", forecast.FARMS)
+def test_forecasts_are_calibrated_and_beat_the_normal_curve(data, farm):
+    assert_they_hold([*forecast.held_out(farm), *forecast.curtailed(farm)])
 
 
 @pytest.mark.parametrize(

@@ -131,6 +131,21 @@ def write_frames(frames: Iterable[pl.DataFrame], out: BinaryIO) -> int:
     return count
 
 
+def write_with_own_columns(frame: pl.DataFrame, out: BinaryIO) -> None:
+    """For columns that a user wrote. Their names are guarded too, and negative numbers are not."""
+
+    def guarded(text: pl.Series) -> pl.Series:
+        rows = text.str.contains(_FORMULA).arg_true()
+        rows = rows.filter(~text[rows].str.contains(r"^[-+][\d.,]*([eE][-+]?\d+)?$"))
+        return text.clone().scatter(rows, "'" + text[rows]) if rows.len() else text
+
+    safe = pl.DataFrame([guarded(own) if own.dtype == pl.String else own for own in frame])
+    header = pl.DataFrame([guarded(pl.Series(frame.columns)).to_list()], orient="row")
+    out.write(header.write_csv(include_header=False).encode())
+    for part in safe.iter_slices(_PAGE):
+        out.write(part.write_csv(include_header=False).encode())
+
+
 def _write_rows(rows: Iterable[Mapping[str, object]], columns: Sequence[str], out: BinaryIO) -> int:
     def pages(left: Iterator[Mapping[str, object]]) -> Iterator[pl.DataFrame]:
         yield pl.DataFrame(schema=list(columns))

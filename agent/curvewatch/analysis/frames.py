@@ -57,3 +57,16 @@ def like(given: _Frame, frame: pl.DataFrame) -> _Frame:
     return cast(
         _Frame, converted.with_columns(nw.col(*times).dt.replace_time_zone("UTC")).to_native()
     )
+
+
+def extended(given: _Frame, added: pl.DataFrame) -> _Frame:
+    """The caller's frame with more columns. One of theirs with the same name gets a prefix."""
+    frame: Any = given.collect() if isinstance(given, pl.LazyFrame) else given
+    names = {}
+    for name in set(frame.columns) & set(added.columns):
+        names[name] = f"given_{name}"
+        while names[name] in frame.columns:
+            names[name] = f"given_{names[name]}"
+    if isinstance(frame, pl.DataFrame):
+        return like(given, frame.rename(names).hstack(added))
+    return cast(_Frame, frame.rename(columns=names).assign(**{c.name: c.to_numpy() for c in added}))

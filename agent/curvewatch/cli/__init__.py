@@ -21,6 +21,7 @@ from curvewatch.cli import (
     explore,
     export,
     fit,
+    forecast,
     forms,
     init,
     inspect,
@@ -52,6 +53,7 @@ app = typer.Typer(
 for command in (
     demo.demo, fit.fit, show.show, score.score, evaluate.evaluate, backtest.backtest, report.report,
     explore.explore, inspect.inspect, statement.statement, label.label, label.import_log,
+    forecast.forecast,
     init.init, check.check, run.run, publish.publish, refit.refit, reassess.reassess, export.export,
     replace.replace, backup.backup, restore.restore, move.move, rename.rename,
 ):  # fmt: skip

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from curvewatch.cli.options import AsJson, By, ConfigFile, FarmName
-from curvewatch.cli.output import print_components, print_json, print_table
+from curvewatch.cli.options import AsJson, By, ConfigFile, FarmName, Output
+from curvewatch.cli.output import note, print_components, print_json, print_table
 from curvewatch.records import InputError
 
 if TYPE_CHECKING:
@@ -137,6 +137,28 @@ def rollback(
 
     own = load_config(config).farm(farm)
     _decide(config, farm, by, lambda store: review.roll_back(store, own, version))
+
+
+@app.command()
+def export(config: ConfigFile, output: Output, farm: FarmName = None) -> None:
+    """Write the active form as a file, for `forecast` and the other commands on files.
+
+    Example: curvewatch forms export -c curvewatch.yaml -o north.json
+    """
+    from curvewatch.cli.stored import stored_farms
+    from curvewatch.config.load import config_files, load_config
+    from curvewatch.forms import file
+    from curvewatch.writing import writing
+
+    settings = load_config(config)
+    with (
+        writing(output, config_files(config)) as out,
+        stored_farms(settings, settings.farm(farm).name, writes=False) as (store,),
+    ):
+        if (version := store.forms.active_version()) is None:
+            raise InputError(f"farm {store.farm!r} has no form yet")
+        out.write(file.encode(store.forms.load(version)))
+    note(f"Wrote form {version} of farm {store.farm}.")
 
 
 def _decide(

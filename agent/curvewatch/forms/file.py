@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import msgspec
 import numpy as np
-from msgspec import Meta, Struct, structs
+from msgspec import Meta, Struct
 
 from curvewatch.forms.air import Air
 from curvewatch.forms.form import Floor, Form, Identity, Review, Training
@@ -46,7 +46,6 @@ class _Shared(Struct):
     rejected_kw: tuple[float, ...]
     mixture: dict[str, Any]
     past: dict[str, list[int]]
-    training: Annotated[list[_Training], Meta(min_length=1)]
 
 
 class _Component1(Struct):
@@ -56,10 +55,16 @@ class _Component1(Struct):
 
 
 class _Format1(_Shared):
+    training: Annotated[list[_Training], Meta(min_length=1)]
     components: tuple[_Component1, ...]
 
 
+class _Training2(_Training):
+    outcomes: dict[str, Any] | None = None
+
+
 class _Format2(_Shared):
+    training: Annotated[list[_Training2], Meta(min_length=1)]
     components: tuple[Identity, ...]
     types: Annotated[tuple[TurbineType, ...], Meta(min_length=1)]
     regime: Regime
@@ -82,7 +87,15 @@ def encode(form: Form) -> bytes:
             rejected_kw=form.rejected_kw,
             mixture=form.mixture.to_dict(),
             past=form.past,
-            training=[_Training(p.source, p.spans, p.cells.to_dict()) for p in form.training],
+            training=[
+                _Training2(
+                    p.source,
+                    p.spans,
+                    p.cells.to_dict(),
+                    p.outcomes.to_dict() if p.outcomes else None,
+                )
+                for p in form.training
+            ],
             components=form.identities,
             types=form.types,
             regime=form.regime,
@@ -136,16 +149,19 @@ def _upgraded(old: _Format1) -> _Format2:
     which are those that the files held."""
     levels = [part.level for part in Mixture.from_dict(old.mixture).components]
     shared = {name: getattr(old, name) for name in _Shared.__struct_fields__}
-    shared["training"] = [
-        structs.replace(
-            part, spans=tuple(Span(s.start, s.end, name) for name in old.past for s in part.spans)
+    training = [
+        _Training2(
+            part.source,
+            tuple(Span(s.start, s.end, name) for name in old.past for s in part.spans)
+            if part.source == "files" and old.past
+            else part.spans,
+            part.cells,
         )
-        if part.source == "files" and old.past
-        else part
         for part in old.training
     ]
     return _Format2(
         **shared,
+        training=training,
         components=tuple(
             Identity(number, part.name, part.status, level, part.evidence)
             for number, (part, level) in enumerate(zip(old.components, levels, strict=True), 1)
@@ -172,7 +188,12 @@ def _form(file: _Format2) -> Form:
         interval=file.interval_seconds,
         air=file.air,
         training=tuple(
-            Training(part.source, part.spans, Histogram.from_dict(part.cells))
+            Training(
+                part.source,
+                part.spans,
+                Histogram.from_dict(part.cells),
+                Histogram.from_dict(part.outcomes) if part.outcomes else None,
+            )
             for part in file.training
         ),
         floor=file.floor,

@@ -48,6 +48,9 @@ class Training:
     source: str
     spans: tuple[Span, ...]
     cells: Histogram
+    outcomes: Histogram | None = None
+    """On a coarser grid, all sound records, those that teach the mixture nothing too: limits at
+    any level, maintenance and storms. A form of format 1 has none."""
 
 
 @dataclass(frozen=True, eq=False)

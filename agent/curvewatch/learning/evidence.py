@@ -64,10 +64,13 @@ class Gatherer:
         """
         identity, training = self._archive.identity, self._form.training
         foreign = [part for part in training if part.source != identity]
-        skipped = [*self.never_learnt, *(span for part in foreign for span in part.spans)]
+        elsewhere = [span for part in foreign for span in part.spans]
+        skipped, excluded = [*self.never_learnt, *elsewhere], self._reference.settings.excluded
         seen = [span for part in training if part.source == identity for span in part.spans]
         seed, held, rest = _Sum(self._step), _Sum(self._step), _Sum(self._step)
         extents, new_records, latest, gales = _Extents(), 0, list[Sample](), []
+        # Pruned days keep only what teaches, so they would make limits seem rarer than they are.
+        outcomes: Histogram | None = None
         for span, cells in self._pruned(skipped):
             seed.add(cells)
             extents.add([span])
@@ -82,8 +85,10 @@ class Gatherer:
             extents.add(_extents(sample, usable))
             gales.append(sample.select(sample.wind_speed > _GALE))
             latest = [*latest[-1:], sample]
+            made = screen.outcomes(sample, self._reference, [*excluded, *elsewhere])
+            outcomes = outcomes + made if outcomes else made
         own = self._merged([seed.total(), held.total(), rest.total()])
-        stored = [Training(identity, extents.spans(), own)] if own.records else []
+        stored = [Training(identity, extents.spans(), own, outcomes)] if own.records else []
         for part in foreign:
             seed.add(part.cells)
         everything = self._merged([own, *(part.cells for part in foreign)])

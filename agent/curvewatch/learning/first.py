@@ -113,7 +113,9 @@ def _fit_form(table: Table, options: Options, source: str, status: Review) -> Fo
     if options.recipe == "field" and (rows.learnable & ~taught).mean() > _MUCH_LIMITED:
         cells = _cells(rows.wind, power, taught, scale)
         reference, rows = assessed(fitted(search.settle(cells, mixture, hold=["free"]), cells))
-    return with_habits(reference, table, rows)
+    form = with_habits(reference, table, rows)
+    outcomes = screen.outcomes(Sample.of(table, rows), reference, options.settings.excluded)
+    return replace(form, training=(replace(form.training[0], outcomes=outcomes),))
 
 
 def _rough_form(table: Table, options: Options) -> Form:

@@ -1,11 +1,13 @@
 """Which records can be learnt from, and how they look to a form."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from curvewatch.forms import air
 from curvewatch.forms.air import Air
 from curvewatch.forms.form import Form
-from curvewatch.records import InputError
+from curvewatch.records import InputError, Span
 from curvewatch.signals import MAX_WIND, SENTINELS, SIGNALS
 from curvewatch.stages import engine
 from curvewatch.stages.air import Weather, plausible
@@ -14,9 +16,11 @@ from curvewatch.stages.steadiness import STEADY
 from curvewatch.store.history import Sample
 from curvewatch.table import Table
 from omgp.arrays import Bools, Floats
+from omgp.histogram import Histogram
 
 _MIN_SIGNAL_SHARE = 0.8
 _COULD_BE_POWER = 99, 999
+_OUTCOME_WIND_STEP, _OUTCOME_POWER_STEP = 0.2, 0.01
 
 
 def possible(table: Table, rated: Floats | float | None = None) -> Bools:
@@ -56,6 +60,14 @@ def teaches(sample: Sample, reference: Reference, new_level: float | None = None
         known |= np.abs(power - new_level) <= 2 * STEADY * reference.rated
     keep[limited] &= known
     return keep
+
+
+def outcomes(sample: Sample, reference: Reference, left_out: Sequence[Span]) -> Histogram:
+    """What the turbines really made in each wind, for forecasts."""
+    keep = sample.sound & ~sample.within(left_out)
+    size = reference.rated / reference.rated_of(sample.names)[sample.turbine[keep]]
+    step = _OUTCOME_POWER_STEP * reference.form.mixture.scale
+    return Histogram.of(sample.wind[keep], sample.power[keep] * size, _OUTCOME_WIND_STEP, step)
 
 
 def air_of(table: Table, altitude_m: float | None) -> Air | None:

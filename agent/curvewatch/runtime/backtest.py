@@ -58,13 +58,14 @@ class _Archive:
         self.unused_component_id = max(part.id for part in form.identities) + 1
         self.size = 0
         wind, level = np.empty((2, len(table)))
-        where, learnable = (table.names, table.time, table.turbine), np.empty(len(table), bool)
-        self._all = Sample(*where, table.wind_speed, wind, table.power, level, learnable)
+        where, flags = (table.names, table.time, table.turbine), np.empty((2, len(table)), bool)
+        self._all = Sample(*where, table.wind_speed, wind, table.power, level, *flags)
 
     def add(self, scored: Scored) -> None:
         rows = slice(self.size, self.size + len(scored.table))
-        for name in "wind", "level_kw", "learnable":
-            getattr(self._all, name)[rows] = getattr(scored.assessments, name)
+        sample = Sample.of(scored.table, scored.assessments)
+        for name in "wind", "level_kw", "learnable", "sound":
+            getattr(self._all, name)[rows] = getattr(sample, name)
         self.size = rows.stop
 
     def samples(self, density: float | None, span: Span = ALL_TIME) -> Iterator[Sample]:

@@ -28,6 +28,7 @@ _ROW = np.dtype(
     [
         *(("time", "i8"), ("turbine", "O"), ("wind_speed", "f8"), ("form_wind", "f8")),
         *(("power", "f8"), ("level_kw", "f8"), ("learnable", "?"), ("form_version", "i8")),
+        ("sound", "?"),
     ]
 )
 
@@ -45,11 +46,14 @@ class Sample(NamedTuple):
     level_kw: Floats
     """The turbine's limit, or NaN."""
     learnable: Bools
+    sound: Bools
+    """Not suspect."""
 
     @classmethod
     def of(cls, table: Table, rows: Assessments) -> Self:
         where = table.names, table.time, table.turbine
-        return cls(*where, table.wind_speed, rows.wind, table.power, rows.level_kw, rows.learnable)
+        judged = rows.level_kw, rows.learnable, ~rows.in_state("suspect")
+        return cls(*where, table.wind_speed, rows.wind, table.power, *judged)
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -85,11 +89,13 @@ class History(FarmTable):
                 power=rows["power"].copy(),
                 level_kw=rows["level_kw"].copy(),
                 learnable=rows["learnable"].copy(),
+                sound=rows["sound"].copy(),
             )
 
     def _chunks(self, span: Span) -> Iterator[np.ndarray]:
         query = (
-            f"SELECT {', '.join(_ROW.names or ())} FROM records WHERE farm = ? AND time >= ? "
+            "SELECT time, turbine, wind_speed, form_wind, power, level_kw, learnable, "
+            "form_version, state != 'suspect' FROM records WHERE farm = ? AND time >= ? "
             "AND time < ? AND form_version IS NOT NULL ORDER BY time, turbine"
         )
         days, parts = Days(self._db, self._farm), list[np.ndarray]()
@@ -197,6 +203,7 @@ def _overlay(rows: np.ndarray, settled: SettledRows) -> None:
         )
     for name in "level_kw", "learnable":
         rows[name][ours] = settled[name][theirs]
+    rows["sound"][ours] = settled.coded("state", {"suspect": 0})[theirs] != 0
 
 
 def _packed(wind: Floats, power: Floats) -> bytes:

@@ -1,7 +1,7 @@
 """Tables that hold no records, such as logs and prices. Their few columns are known by name."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import permutations
@@ -32,6 +32,10 @@ class Kind(NamedTuple):
     required: Collection[str]
     expected: str
     """What to tell someone whose table lacks those."""
+    recognise: Callable[[list[str]], dict[str, int]] = lambda header: {}
+    """Gives the positions of the roles that have no patterns."""
+    whole: bool = False
+    """Whether to load the other columns too."""
 
 
 @dataclass(frozen=True)
@@ -39,10 +43,16 @@ class Listing:
     name: str
     titles: list[str]
     """The lines above the header, and the sheet's name."""
-    headers: dict[str, str]
-    """By role."""
+    header: list[str]
+    positions: dict[str, int]
+    """Of each role's column."""
     frame: pl.DataFrame
-    """`line`, `broken`, `lone` for a row's only cell, and each role's text."""
+    """`line`, `broken`, `lone` for a row's only cell, and each role's text. If the kind is
+    `whole`, it also has each column under its position."""
+
+    @property
+    def headers(self) -> dict[str, str]:
+        return {role: self.header[position] for role, position in self.positions.items()}
 
     def times(self, roles: Sequence[str], options: ReadOptions) -> Times:
         """The columns one after another. A listing's dates need not be close together, so only
@@ -124,9 +134,11 @@ def _listing(name: str, sheet: Sheet, kind: Kind) -> Listing | None:
         return None
     _, back, _, roles, layout = max(split_well or candidates, key=lambda own: own[:3])
     header, titles = layout.head[-back], [" ".join(cells) for cells in layout.head[:-back]]
-    loaded = sorted({0, *roles.values()})
+    every = sorted(set(range(len(header))) - layout.opaque) if kind.whole else []
+    loaded = sorted({0, *roles.values(), *every})
     frame = layout.load(1 - back, len(header), loaded)
-    cells = [pl.col(str(i)).str.strip_chars().replace("", None) for i in loaded]
+    cells = [pl.col(str(i)) for i in loaded]
+    frame = frame.with_columns(cell.str.strip_chars().replace("", None) for cell in cells)
     filled = pl.sum_horizontal(cell.is_not_null() for cell in cells)
     is_header = pl.all_horizontal(
         pl.col(str(roles[role])).str.strip_chars("#\ufeff ") == tidy_name(header[roles[role]])
@@ -135,11 +147,12 @@ def _listing(name: str, sheet: Sheet, kind: Kind) -> Listing | None:
     frame = frame.filter((filled > 0) & ~is_header.fill_null(False)).select(
         "line",
         "broken",
+        *map(str, every),
         lone=pl.when(filled == 1).then(pl.coalesce(cells)),
         **{role: cells[loaded.index(position)] for role, position in roles.items()},
     )
-    headers = {role: tidy_name(header[position]) for role, position in roles.items()}
-    return Listing(f"{name} {sheet.title}".strip(), [*titles, sheet.title], headers, frame)
+    names = [tidy_name(cell) for cell in header]
+    return Listing(f"{name} {sheet.title}".strip(), [*titles, sheet.title], names, roles, frame)
 
 
 def _roles(cells: list[str], kind: Kind) -> dict[str, int]:
@@ -147,7 +160,7 @@ def _roles(cells: list[str], kind: Kind) -> dict[str, int]:
         return {}
     spaced = (re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", cell[:80]) for cell in cells)
     words = [" ".join(re.findall(r"[^\W_]+", cell.lower())) for cell in spaced]
-    roles: dict[str, int] = {}
+    roles = kind.recognise([tidy_name(cell) for cell in cells])
     for role, patterns in kind.names.items():
         for pattern in patterns:
             for position, name in enumerate(words):

@@ -1,0 +1,1 @@
+"""Power from a wind forecast. docs/forecast.md describes the method."""
