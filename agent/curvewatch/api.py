@@ -32,6 +32,8 @@ from typing import Any, Generic, Literal, TypedDict, TypeVar, Unpack, get_args
 
 import polars as pl
 
+from curvewatch.analysis.comparison import ranking
+from curvewatch.analysis.comparison.frame import turbines_frame
 from curvewatch.analysis.forecast import outlook
 from curvewatch.analysis.frames import events_frame, extended, like, records_frame
 from curvewatch.analysis.statement.account import Request, draw_up
@@ -45,11 +47,12 @@ from curvewatch.feeds.files.logs import read_logs
 from curvewatch.feeds.files.options import Account, DateOrder, ReadOptions
 from curvewatch.feeds.files.price_lists import prices_of
 from curvewatch.feeds.files.reader import read_table
+from curvewatch.feeds.files.warranted_curves import read_warranted
 from curvewatch.feeds.files.wind_lists import read_wind_frame
 from curvewatch.forms import file
 from curvewatch.forms import form as internal
 from curvewatch.learning.first import Options, fit_form
-from curvewatch.records import InputError, span_of
+from curvewatch.records import InputError, parse_time, span_of
 from curvewatch.runtime.backtest import Backtest, split
 from curvewatch.runtime.file_basis import FileBasis
 from curvewatch.runtime.history import reference_for, settle_table
@@ -212,11 +215,7 @@ def statement(
         first, end = (t.isoformat() if isinstance(t, date) else t for t in (since, until))
         span = span_of(first, end, zone)
         priced = prices_of(price, None if prices is None else listed(prices), options, Account())
-    table = _accounted(
-        *read_frame(records, replace(options, rated_kw=_inner(form).rated_kw)), depth=3
-    )
-    reference = reference_for(form._form, table)
-    basis = FileBasis(settle_table(table, lambda day: reference), reference)
+    basis = _basis(form, records, options)
     with _in_python_terms():
         labels = (
             () if log is None else read_logs(listed(log), options, {}, basis.known_turbines())[0]
@@ -250,6 +249,51 @@ def forecast(
     for doubt in result.doubts:
         warnings.warn(doubt, stacklevel=2)
     return extended(wind, result.rows)
+
+
+def compare(
+    form: Form,
+    records: Frame,
+    *,
+    since: str | datetime | None = None,
+    until: str | datetime | None = None,
+    warranted: object = None,
+    change: str | datetime | None = None,
+    changed: str | Iterable[str] = (),
+    **reading: Unpack[Reading],
+) -> Frame:
+    """A row for each turbine, the worst first. `warranted` is a frame or a path.
+
+    The turbines that were `changed` at the time `change` also get their joint `uplift`.
+    """
+    given = _options(reading)
+    with _in_python_terms():
+        zone = time_zone(given.timezone or "UTC")
+        options = replace(given, timezone=None, usual_timezone=zone.key)
+        first, end, when = (
+            t.isoformat() if isinstance(t, date) else t for t in (since, until, change)
+        )
+        request = ranking.Request(
+            zone,
+            span_of(first, end, zone),
+            warranted=None if warranted is None else read_warranted(listed(warranted), options),
+            change=None if when is None else parse_time(when, zone),
+            changed=[changed] if isinstance(changed, str) else list(map(str, changed)),
+        )
+        request.check()
+    basis = _basis(form, records, options)
+    with _in_python_terms():
+        found = ranking.compare(basis, request)
+    for note in found.notes:
+        warnings.warn(note, stacklevel=2)
+    return like(records, turbines_frame(found))
+
+
+def _basis(form: Form, records: object, options: ReadOptions) -> FileBasis:
+    options = replace(options, rated_kw=_inner(form).rated_kw)
+    table = _accounted(*read_frame(records, options), depth=4)
+    reference = reference_for(form._form, table)
+    return FileBasis(settle_table(table, lambda day: reference), reference)
 
 
 def _inner(form: object) -> internal.Form:

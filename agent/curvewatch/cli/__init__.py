@@ -15,6 +15,7 @@ from curvewatch.cli import (
     backtest,
     backup,
     check,
+    compare,
     demo,
     evaluate,
     events,
@@ -58,6 +59,7 @@ for command in (
     replace.replace, backup.backup, restore.restore, move.move, rename.rename,
 ):  # fmt: skip
     app.command()(command)
+app.command(cls=compare.Command)(compare.compare)
 app.add_typer(events.app, name="events")
 app.add_typer(forms.app, name="forms")
 

@@ -51,3 +51,8 @@ class TurbineType(msgspec.Struct, frozen=True):
             return wind
         offsets = np.subtract(self.form_wind, self.own_wind)
         return np.asarray(wind + np.interp(wind, [0.0, *self.own_wind], [0.0, *offsets]))
+
+    def from_form_wind(self, wind: Floats) -> Floats:
+        """The inverse of `to_form_wind`."""
+        offsets = np.subtract(self.form_wind, self.own_wind)
+        return np.asarray(wind - np.interp(wind, [0.0, *self.form_wind], [0.0, *offsets]))

@@ -40,7 +40,9 @@ class FileBasis:
         names, fitted = self.turbines(ALL_TIME), self.reference.form.past.keys()
         return {*self.farm.turbines, *names, *(fitted if names <= fitted else ())}
 
-    def day(self, day: int, names: Sequence[str]) -> AssessedDay | None:
+    def day(
+        self, day: int, names: Sequence[str], unused: Collection[str] = ()
+    ) -> AssessedDay | None:
         every, span = self._settled.assessments, day_span(day)
         part = slice(*np.searchsorted(every.time, [span.start, span.end]))
         if not len(own := every.select(part)):

@@ -90,6 +90,8 @@ def pack(rows: Assessments, wind_direction: Floats, interval: int) -> bytes:
     }
     if not np.isnan(wind_direction).all():
         coded["wind_direction"] = wind_direction, None
+    if not np.array_equal(rows.wind, rows.wind_speed):
+        coded["wind"] = rows.wind.astype(np.float32), None
     columns = {
         name: _Column(array.dtype.str, zlib.compress(array.tobytes(), 1), values)
         for name, (array, values) in coded.items()

@@ -37,6 +37,8 @@ class Rows(NamedTuple):
     """The record is suspect for its wind."""
     wind_direction: Floats
     """Degrees from north, from 0 up to 360, or NaN. It may be read-only."""
+    wind: Floats
+    """As the form sees it: in its air, and on its first type of turbine."""
 
     def select(self, rows: Bools | Ints) -> "Rows":
         return Rows._make(np.asarray(column)[rows] for column in self)
@@ -68,7 +70,10 @@ class Basis(Protocol):
     def known_turbines(self) -> Collection[str]:
         """Those that a label may name."""
 
-    def day(self, day: int, names: Sequence[str]) -> AssessedDay | None: ...
+    def day(
+        self, day: int, names: Sequence[str], unused: Collection[str] = ()
+    ) -> AssessedDay | None:
+        """The `unused` columns need not be read, and may then hold zeros."""
 
     def partials(self, span: Span) -> list[Record]: ...
 

@@ -23,7 +23,7 @@ def of_period(asked: Span, covered: Span, zone: tzinfo) -> Iterator[str]:
 def of_turbines(basis: Basis, names: Sequence[str], sums: Sums) -> Iterator[str]:
     def time_of(seconds: Floats) -> str:
         whose = [name for name, own in zip(names, seconds, strict=True) if own]
-        return f"{seconds.sum() / HOUR:,.1f} turbine-hours ({_in_brief(whose)})"
+        return f"{seconds.sum() / HOUR:,.1f} turbine-hours ({in_brief(whose)})"
 
     if (blind := sums["unestimated_seconds"].sum(axis=0)).any():
         yield (
@@ -36,7 +36,7 @@ def of_turbines(basis: Basis, names: Sequence[str], sums: Sums) -> Iterator[str]
             "counts, but any curtailment in that time is not seen."
         )
     if not basis.farm.turbines and (absent := sorted(basis.reference.form.past.keys() - names)):
-        yield f"The form also knows {_in_brief(absent)}, for which there is no record here."
+        yield f"The form also knows {in_brief(absent)}, for which there is no record here."
 
 
 def of_figures(unsettled_days: int, *, calibrated: bool) -> Iterator[str]:
@@ -49,5 +49,5 @@ def of_figures(unsettled_days: int, *, calibrated: bool) -> Iterator[str]:
         )
 
 
-def _in_brief(names: Sequence[str]) -> str:
+def in_brief(names: Sequence[str]) -> str:
     return ", ".join(names) if len(names) <= _NAMED else f"{len(names):,} turbines"

@@ -99,7 +99,19 @@ def _rows_of(assessed: AssessedDay | None) -> Rows:
 
 _NO_ROWS = Rows._make(
     np.zeros(0, kind)
-    for kind in (int, int, int, float, float, *[np.int8] * 3, *[float] * 4, bool, bool, float)
+    for kind in (
+        int,
+        int,
+        int,
+        float,
+        float,
+        *[np.int8] * 3,
+        *[float] * 4,
+        bool,
+        bool,
+        float,
+        float,
+    )
 )
 
 

@@ -63,12 +63,14 @@ class StoredBasis:
     def known_turbines(self) -> Collection[str]:
         return self.farm.turbines or self._store.turbines()
 
-    def day(self, day: int, names: Sequence[str]) -> AssessedDay | None:
+    def day(
+        self, day: int, names: Sequence[str], unused: Collection[str] = ()
+    ) -> AssessedDay | None:
         positions = {name: i for i, name in enumerate(names)}
         if day not in self._dirty and (stored := self._store.days.assessments(day)):
             version, rows = stored
             reference = self._reference(version, rows.interval)
-            return AssessedDay(_of_settled(rows, positions), reference, settled=True)
+            return AssessedDay(_of_settled(rows, positions, unused), reference, settled=True)
         verdicts = next(self._store.records.verdicts(day_span(day)), None)
         if not verdicts or verdicts[0].form_version is None:
             return None
@@ -118,14 +120,17 @@ class StoredBasis:
             in_service=np.array([status in self.farm.service_status for status in own["status"]]),
             bad_wind=np.array([detail in WIND_FAULTS for detail in own["detail"]]),
             wind_direction=air.bearing(np.array(directions, float)),
+            wind=np.array(own["form_wind"], float),
             **columns,
         )
 
 
-def _of_settled(rows: SettledRows, positions: Mapping[str, int]) -> Rows:
+def _of_settled(rows: SettledRows, positions: Mapping[str, int], unused: Collection[str]) -> Rows:
     coded = {name: rows.coded(name, codes) for name, codes in _CODES.items()}
     coded["turbine"] = rows.coded("turbine", positions)
     coded["bad_wind"] = rows.coded("detail", dict.fromkeys(WIND_FAULTS, 1)) == 1
     if "wind_direction" not in rows.columns:
         coded["wind_direction"] = np.broadcast_to(np.nan, coded["turbine"].size)
+    coded["wind"] = rows["wind" if "wind" in rows.columns else "wind_speed"]
+    coded |= dict.fromkeys(unused, np.broadcast_to(0, coded["turbine"].size))
     return Rows._make(coded[name] if name in coded else rows[name] for name in Rows._fields)

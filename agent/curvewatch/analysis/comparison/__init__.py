@@ -1,0 +1,1 @@
+"""Turbines against each other, their own past and a warranted curve."""

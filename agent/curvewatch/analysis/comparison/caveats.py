@@ -1,0 +1,104 @@
+"""What one comparison cannot say, and why."""
+
+from collections.abc import Iterator, Sequence
+
+from curvewatch.analysis.comparison import bootstrap, maps
+from curvewatch.analysis.comparison.baselines import ENOUGH, YEAR, Split
+from curvewatch.analysis.comparison.result import Turbine, TypeCurves, Uplift
+from curvewatch.analysis.statement.caveats import in_brief
+from curvewatch.records import DAY, Span
+
+_SEASONS = 0.9 * YEAR
+_OUT_OF_SEASON = YEAR // 2
+
+
+def of_turbines(turbines: Sequence[Turbine], split: Split) -> Iterator[str]:
+    running = [own for own in turbines if own.ratio_to_form is not None]
+    if idle := [own.turbine for own in turbines if own.ratio_to_form is None]:
+        yield f"Nothing can be said of {in_brief(idle)}: too little normal running in wind."
+    alone = [own.turbine for own in running if own.ratio_to_neighbours is None]
+    if len(turbines) == 1:
+        yield (
+            "With one turbine there are no neighbours. It is measured by its own anemometer alone, "
+            "so a drift of that looks like a change in power."
+        )
+    elif alone and split.source == "records" and _days(split.baseline) < maps.LEAST_DAYS:
+        yield (
+            f"There is no ratio to the neighbours: their maps need {maps.LEAST_DAYS} earlier days, "
+            f"and have {_days(split.baseline)}."
+        )
+    elif alone:
+        yield (
+            f"There is no ratio to the neighbours for {in_brief(alone)}: too little normal running "
+            "overlaps with a neighbour's, in the baseline or after it."
+        )
+    elif len(running) == 2:
+        yield "With two turbines, a gain of one cannot be told from a loss of the other."
+    if unsure := [
+        own.turbine
+        for own in running
+        if own.form_p05 is None or (own.ratio_to_neighbours and own.ratio_p05 is None)
+    ]:
+        yield (
+            f"The period is too short for some intervals of {in_brief(unsure)}: one needs "
+            f"{bootstrap.LEAST_DAYS} days with wind."
+        )
+
+
+def of_method(
+    split: Split, outliers: Sequence[str], *, directions: bool, by_sector: bool
+) -> Iterator[str]:
+    """For a comparison that has ratios to the neighbours."""
+    if outliers:
+        yield f"No turbine is measured against {in_brief(outliers)}, whose own output has moved."
+    if directions and not by_sector:
+        yield (
+            "The wind's direction is not used, since the baseline or the compared days lack it. "
+            "A change of wind can then look like a change in a turbine."
+        )
+    if split.baseline.end - split.baseline.start < _OUT_OF_SEASON:
+        yield (
+            f"The baseline has only {_days(split.baseline)} days. Another season can move the "
+            "ratios to the neighbours by more than their intervals show."
+        )
+
+
+def of_curves(types: Sequence[TypeCurves], period: Span) -> Iterator[str]:
+    if period.end - period.start < _SEASONS and any(own.farm.aep_mwh for own in types):
+        yield (
+            f"Annual energy takes the wind of these {_days(period)} day(s) for a whole year's, so "
+            "it compares the turbines and forecasts nothing."
+        )
+    others = [own.type for own in types if own.warranted is None]
+    if 0 < len(others) < len(types):
+        yield f"The warranted curve is not used for {', '.join(others)}, whose rating differs."
+
+
+def of_uplift(uplift: Uplift, turbines: Sequence[Turbine], split: Split) -> Iterator[str]:
+    changed = [own for own in turbines if own.turbine in uplift.turbines]
+    cannot = "The gain cannot be measured"
+    if split.baseline.start == split.baseline.end:
+        yield f"{cannot}: the period has no record before the change."
+    elif split.compared.start == split.compared.end:
+        yield f"{cannot}: the period has no record after the change."
+    elif len(changed) == len(turbines):
+        yield f"{cannot}: every turbine has changed, so no neighbour shows the wind."
+    elif uplift.size is None:
+        yield (
+            f"{cannot}: that needs normal running beside an unchanged neighbour, for "
+            f"{maps.LEAST_DAYS} days before the change and in some wind after it."
+        )
+    else:
+        if missing := [own.turbine for own in changed if own.ratio_to_neighbours is None]:
+            yield f"The gain says nothing of {in_brief(missing)}."
+        if uplift.days_after * DAY < ENOUGH:
+            yield f"Only {uplift.days_after} day(s) follow the change, too few for a small gain."
+
+
+def of_settling(unsettled_days: int) -> Iterator[str]:
+    if unsettled_days:
+        yield f"{unsettled_days:,} day(s) are not settled yet, so the figures may still change."
+
+
+def _days(span: Span) -> int:
+    return round((span.end - span.start) / DAY)
