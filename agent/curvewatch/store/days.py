@@ -64,10 +64,12 @@ class SettledRows(msgspec.Struct):
         values, array = self.columns[name].values, self._array(name)
         return array if values is None else np.array(values, object)[array]
 
-    def coded(self, name: str, codes: Mapping[Any, int]) -> NDArray[Any]:
+    def coded(
+        self, name: str, codes: Mapping[Any, int], rows: NDArray[Any] | slice = slice(None)
+    ) -> NDArray[Any]:
         """A column of text as these codes, with -1 for any other value."""
         values = self.columns[name].values or ()
-        return np.asarray(np.array([codes.get(value, -1) for value in values])[self._array(name)])
+        return np.array([codes.get(value, -1) for value in values]).take(self._array(name)[rows])
 
     def _array(self, name: str) -> NDArray[Any]:
         return np.frombuffer(zlib.decompress(self.columns[name].data), self.columns[name].dtype)
@@ -193,6 +195,12 @@ class Days(FarmTable):
         """The form of each settled day."""
         query = "SELECT day, form_version FROM settled WHERE farm = ? ORDER BY day"
         return dict(self._db.execute(query, (self._farm,)))
+
+    def revisions(self) -> dict[int, int]:
+        """For each settled day, a number that changes when it is settled again."""
+        return dict(
+            self._db.execute("SELECT day, rowid FROM settled WHERE farm = ?", (self._farm,))
+        )
 
     def newest(self, until: int) -> Settled | None:
         query = "SELECT max(day) FROM settled WHERE farm = ? AND day <= ?"

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from math import nan
 
-from curvewatch.records import Record, Span
+from curvewatch.records import DAY, Record, Span
 from curvewatch.store.database import FarmTable
 
 _IN_SPAN = "farm = ?1 AND time >= ?2 AND time < ?3 AND (?4 IS NULL OR turbine = ?4)"
@@ -34,6 +34,14 @@ class Partials(FarmTable):
             "WHERE farm = ? GROUP BY turbine"
         )
         return [(Span(*row[:3]), row[3] > 0) for row in self._db.execute(query, (self._farm,))]
+
+    def revisions(self) -> dict[int, int]:
+        """For each day, a number that changes with its rows. They only ever gain values."""
+        query = (
+            f"SELECT time / {DAY}, count(wind_speed) + count(power) FROM partials "
+            "WHERE farm = ? GROUP BY 1"
+        )
+        return dict(self._db.execute(query, (self._farm,)))
 
     def delete(self, span: Span) -> None:
         self._db.execute(f"DELETE FROM partials WHERE {_IN_SPAN}", self._arguments(span))

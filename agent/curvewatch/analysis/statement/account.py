@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from curvewatch.analysis.downtime import CALM, CODE, CODES, Downtime
+from curvewatch.analysis.downtime import CALM, CODE, CODES
 from curvewatch.analysis.statement import caveats, doubt, figures, periods
 from curvewatch.analysis.statement.basis import Basis
-from curvewatch.analysis.statement.cells import cells_by_day
 from curvewatch.analysis.statement.periods import Period
-from curvewatch.analysis.statement.sums import DaySums, Shortfalls, Sums, add_up
+from curvewatch.analysis.statement.sums import DaySums, Shortfalls, Sums
 from curvewatch.analysis.statement.timeline import Timeline
+from curvewatch.analysis.statement.workings import Memo, Workings
 from curvewatch.categories import Label
 from curvewatch.intervals import slip
 from curvewatch.prices import Prices
@@ -49,7 +49,8 @@ class Tally:
         """The seconds in each category for which nothing shows the potential."""
 
     def add(self, part: DaySums, version: int) -> None:
-        own = slice(part.first_period, part.first_period + len(part.seconds))
+        first = np.searchsorted(self.starts, part.start, "right") - 1
+        own = slice(first, first + len(part.seconds))
         for name, values in part.sums.items():
             if name not in self.sums:
                 self.sums[name] = np.zeros((self.starts.size, self._turbines))
@@ -125,37 +126,30 @@ class Statement:
         return doubt.half_widths(self.shortfalls.estimates, self.amplitudes, figure, figures)
 
 
-def draw_up(basis: Basis, request: Request) -> Statement:
+def draw_up(basis: Basis, request: Request, memo: Memo | None = None) -> Statement:
     span = _covered(basis, request)
     if request.prices:
         request.prices.require(span)
     labels = [*basis.labels(span), *(own for own in request.labels if own.span().overlaps(span))]
-    names, downtime = turbines_of(basis, span, labels), Downtime(labels, basis.farm)
+    names = turbines_of(basis, span, labels)
     days = periods.starts(span, "1d", request.zone)
     finest = np.union1d(days, periods.starts(span, request.period, request.zone))
-    tally, held_out, unsettled = Tally(finest, days, len(names)), doubt.HeldOut(), 0
-    own, tried = days_of(span), _held_out_days(basis, span, len(names))
-    shortfalls, timeline = [], []
-    for day, cells in cells_by_day(basis, names, sorted({*own, *tried})):
-        if day in tried:
-            held_out.add(cells)
-        if day in own:
-            part = add_up(cells, names, span, finest, downtime, request.prices)
-            tally.add(part, cells.form_version)
-            shortfalls.append(part.shortfalls)
-            timeline.append(Timeline.of(cells, span))
-            unsettled += not cells.settled
-    joined, errors = join(shortfalls), held_out.doubt()
+    workings = Workings(basis, names, span, finest, labels, request.prices)
+    parts, errors = workings.of(days_of(span), _held_out_days(basis, span, len(names)), memo)
+    tally = Tally(finest, days, len(names))
+    for part in parts:
+        tally.add(part.sums, part.form_version)
+    joined = join([part.sums.shortfalls for part in parts])
+    timeline = Timeline.join([part.timeline for part in parts])
+    unsettled = sum(not part.settled for part in parts)
     amplitudes = errors.amplitudes(joined.estimates)
     notes = [
         *caveats.of_period(request.span, span, request.zone),
         *caveats.of_turbines(basis, names, tally.sums),
-        *caveats.of_figures(unsettled, calibrated=errors.calibrated),
+        *caveats.of_figures(unsettled, calibrated=errors.is_calibrated_for(joined.estimates)),
     ]
     request = request._replace(span=span)
-    return Statement(
-        basis, request, names, tally, joined, amplitudes, Timeline.join(timeline), notes
-    )
+    return Statement(basis, request, names, tally, joined, amplitudes, timeline, notes)
 
 
 def turbines_of(basis: Basis, span: Span, labels: Sequence[Label]) -> tuple[str, ...]:

@@ -95,10 +95,10 @@ class Doubt:
         self._time, self._actual, self._predicted = time, actual, predicted
         self._errors: dict[Source, _Errors] = {}
 
-    @property
-    def calibrated(self) -> bool:
-        """Whether every source that was used could be tried on stretches of up to a day."""
-        return all(errors.lengths > _LENGTHS.index(DAY) for errors in self._errors.values())
+    def is_calibrated_for(self, estimates: Estimates) -> bool:
+        """Whether every source that they use could be tried on stretches of up to a day."""
+        used = np.flatnonzero(np.bincount(estimates.source)).tolist()
+        return all(self._errors_of(SOURCES[code]).lengths > _LENGTHS.index(DAY) for code in used)
 
     def amplitudes(self, estimates: Estimates) -> Floats:
         """Blocks × estimates, in kWh."""

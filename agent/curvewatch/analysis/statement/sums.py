@@ -44,7 +44,7 @@ class Shortfalls(NamedTuple):
 
 
 class DaySums(NamedTuple):
-    first_period: int
+    start: int
     sums: Sums
     """Each is periods × turbines."""
     seconds: Floats
@@ -157,4 +157,4 @@ def add_up(
         CATEGORY_OF[main[rows]],
         unknown.ravel()[rows],
     )
-    return DaySums(int(period[0]), sums, time_in, lost_in, blind.sum(axis=0), shortfalls)
+    return DaySums(int(first), sums, time_in, lost_in, blind.sum(axis=0), shortfalls)

@@ -16,6 +16,7 @@ from curvewatch.web.v1 import answers, queries
 from curvewatch.web.v1.call import Call
 from curvewatch.web.v1.contract import MEDIA_TYPES
 from curvewatch.web.v1.problems import Refusal, bad
+from curvewatch.web.v1.views.memo import StoredMemo
 
 _PERIOD_SECONDS = {"30m": HOUR // 2, "1h": HOUR}
 
@@ -58,7 +59,8 @@ def comparison_file(call: Call, query: queries.ComparisonFile) -> answers.Downlo
 
 
 def _drawn_up(call: Call, query: queries.Account) -> Statement:
-    span, basis = call.span(query), StoredBasis(call.store, call.farm)
+    span, memo = call.span(query), StoredMemo(call)
+    basis = StoredBasis(call.store, call.farm)
     if query.days and span.start < basis.extent.start:
         span = Span(ALL_TIME.start, span.end)
     length = _held_seconds(span, basis)
@@ -68,7 +70,7 @@ def _drawn_up(call: Call, query: queries.Account) -> Statement:
         remedy = "ask for less, or use `curvewatch statement`"
         raise bad("period" if query.period in _PERIOD_SECONDS else "since", f"{problem}; {remedy}")
     prices = None if query.price is None else Prices.fixed(query.price)
-    return draw_up(basis, Request(call.zone, span, query.period, prices=prices))
+    return draw_up(basis, Request(call.zone, span, query.period, prices=prices), memo)
 
 
 def _held_seconds(span: Span, basis: StoredBasis) -> int:

@@ -1,13 +1,13 @@
 """As much of a period's records as a chart needs, one day at a time."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from curvewatch.analysis.statement.timeline import ACTIVITY_OF
-from curvewatch.records import ALL_TIME, DAY, Span, day_span, iso
+from curvewatch.records import ALL_TIME, DAY, Span, iso
 from curvewatch.stages.assessments import CAUSE, STATE
 from curvewatch.stages.quality import WIND_FAULTS
 from curvewatch.store.days import Dirty, SettledRows
@@ -54,7 +54,7 @@ class Outlines:
         self.span = _bounded(call, period)
         self.turbines = dict(sorted(call.store.state.turbines().items()))
         self.names: Sequence[str] = tuple(self.turbines)
-        self._positions: Mapping[str, int] = {name: i for i, name in enumerate(self.names)}
+        self._positions = {name: i for i, name in enumerate(self.names) if turbine in (None, name)}
         days = range(self.span.start // DAY, (self.span.end - 1) // DAY + 1)
         self._dirty = {day: own for day, own in call.store.days.dirty().items() if day in days}
 
@@ -70,31 +70,33 @@ class Outlines:
             else:
                 interval, outline = self._call.interval, self._of_records(day, self._dirty.get(day))
             wanted = (outline.time >= span.start) & (outline.time < span.end)
-            if self._turbine is not None:
-                wanted &= outline.turbine == self._positions.get(self._turbine, len(self.names))
             if (wanted := wanted & (outline.turbine >= 0)).any():
                 yield interval, outline if wanted.all() else outline.select(np.flatnonzero(wanted))
 
-    def _of_settled(self, rows: SettledRows) -> Outline:
-        state, cause = rows.coded("state", STATE), rows.coded("cause", CAUSE)
+    def _of_settled(self, day: SettledRows) -> Outline:
+        turbine = day.coded("turbine", self._positions)
+        rows = slice(None) if self._turbine is None else np.flatnonzero(turbine >= 0)
+        state, cause = day.coded("state", STATE, rows), day.coded("cause", CAUSE, rows)
         if not (sound := state != STATE["suspect"]).all():
-            sound |= rows.coded("detail", _WIND_FAULTS) == 1
+            sound |= day.coded("detail", _WIND_FAULTS, rows) == 1
         return Outline(
-            rows["time"],
-            rows.coded("turbine", self._positions),
-            ACTIVITY_OF[state, cause],
-            rows["power_kw"],
+            day["time"][rows],
+            turbine[rows],
+            ACTIVITY_OF.take(state * ACTIVITY_OF.shape[1] + cause),
+            day["power_kw"][rows],
             sound,
-            rows["expected_kw"],
-            rows["site_limit_kw"],
+            day["expected_kw"][rows],
+            day["site_limit_kw"][rows],
         )
 
     def _of_records(self, day: int, dirty: Dirty | None) -> Outline:
         """Once the farm has a form, whatever changes a day marks it."""
-        key = self._store.database.folder, self._store.farm, self.names, day, dirty
+        key = self._store.database.folder, self._store.farm, self.names, self._turbine, day, dirty
         if outline := _unsettled.get(key):
             return outline
-        rows = next(self._store.records.verdicts(day_span(day)), [])
+        rows = next(
+            self._store.records.verdicts(Span(day * DAY, (day + 1) * DAY, self._turbine)), []
+        )
         state = np.array([STATE[row.state or "suspect"] for row in rows], np.int8)
         outline = Outline(
             np.array([row.time for row in rows], np.int64),
