@@ -158,7 +158,8 @@ class Nats(Broker):
 class Agent(Process):
     def __init__(self, folder, url, *flags, mqtt=None, **settings):
         port = free_port()
-        settings |= {"mqtt": {"url": url, **(mqtt or {})}, "http": {"listen": f"127.0.0.1:{port}"}}
+        http = {"listen": f"127.0.0.1:{port}", **settings.get("http", {})}
+        settings |= {"mqtt": {"url": url, **(mqtt or {})}, "http": http}
         self.config = write_config(folder, **settings)
         super().__init__(folder, [*CURVEWATCH, "run", "-c", self.config, *flags], port)
 

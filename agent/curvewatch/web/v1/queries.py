@@ -72,7 +72,7 @@ class Chart(Period, frozen=True):
 
 class Scatter(Period, frozen=True):
     turbine: Name | None = None
-    limit: Annotated[int, Meta(ge=10, le=20_000, description="The most points.")] = 5000
+    limit: Annotated[int, Meta(ge=10, le=30_000, description="The most points.")] = 5000
 
 
 class RecordPage(Period, frozen=True):

@@ -7,7 +7,7 @@ from curvewatch.events.event import WITHDRAWN, Event
 from curvewatch.records import DAY, EventKind, Span
 from curvewatch.stages.assessments import COMMANDED, SITE_LIMIT
 from curvewatch.web.v1.call import Call
-from curvewatch.web.v1.views.notices import counted, duration
+from curvewatch.web.v1.views.wording import counted, duration
 
 _READ_DAYS = 7
 _WHAT: dict[EventKind, str] = {

@@ -7,20 +7,26 @@ import numpy as np
 from msgspec import structs
 
 from curvewatch.forms.form import Form
+from curvewatch.learning.first import mean_output
 from curvewatch.learning.review import ESSENTIAL
 from curvewatch.learning.watch import Lessons
-from curvewatch.records import iso
+from curvewatch.records import InputError, iso
 from curvewatch.signals import SIGNALS
 from curvewatch.store.requests import Point
 from curvewatch.web.v1 import answers
 from curvewatch.web.v1.answers import Component
+from curvewatch.web.v1.cache import Cache
 from curvewatch.web.v1.call import Call
 from curvewatch.web.v1.problems import missing
 from curvewatch.web.v1.queries import Given
+from curvewatch.web.v1.views import wording
 
 _LEAST_WIND, _WIND_STEP = 15.0, 0.25
+_COMPARED_VERSIONS = 24
+"""Comparing curves means loading the forms, so only the newest are."""
 _MOVED = 0.005
 """A level that has moved by less than this share of itself is the same."""
+_normal_curves = Cache[tuple[float, float]](10_000, lambda _: 1)
 _MEANINGS = {
     "normal": "The power curve of a healthy turbine, which levels off at {level:,.0f} kW.",
     "stopped": "The turbine stands still, whatever the wind.",
@@ -65,13 +71,13 @@ def curves(form: Form, highest_wind: float, size: float = 1.0) -> list[answers.C
     ]
 
 
-def component(part: dict[str, Any]) -> Component:
+def _component(call: Call, part: dict[str, Any]) -> Component:
     """From an entry of `Form.components`."""
     return Component(
         id=part.get("id", 0),
         **{key: part[key] for key in ("name", "kind", "level_kw", "weight", "status")},
         meaning=_MEANINGS[part["kind"]].format(level=part["level_kw"]),
-        evidence=part.get("evidence", ""),
+        evidence=wording.evidence(part.get("evidence", ""), call.zone),
         rejectable=part["kind"] not in ESSENTIAL,
     )
 
@@ -102,20 +108,45 @@ def _versions(call: Call) -> list[answers.Version]:
         for change in own.note.split(", ")
     }
     versions: list[answers.Version] = []
-    for stored in call.store.forms.versions():
-        parts = list(map(component, stored.components))
+    for stored in (every := call.store.forms.versions()):
+        parts = [_component(call, part) for part in stored.components]
+        differences = list(_differences(versions[-1].components, parts)) if versions else []
+        if versions and stored.version > every[-1].version - _COMPARED_VERSIONS:
+            differences += _curve_differences(call, versions[-1].version, stored.version)
         versions.append(
             answers.Version(
                 version=stored.version,
                 active=stored.active,
                 created=iso(stored.created),
-                change=stored.change,
+                change=wording.reason(stored.change),
                 by=deciders.get((stored.version, stored.change)),
-                differences=list(_differences(versions[-1].components, parts)) if versions else [],
+                differences=differences,
                 components=parts,
             )
         )
     return versions
+
+
+def _curve_differences(call: Call, before: int, after: int) -> Iterator[str]:
+    try:
+        (was, reached), (now, reaches) = _normal_curve(call, before), _normal_curve(call, after)
+    except InputError:  # A damaged version must not hide the others, to which one can roll back.
+        return
+    if was != now:
+        change = now / was - 1
+        amount = f"{abs(change):.1%} {'more' if change > 0 else 'less'}"
+        yield f"The normal curve gives {amount if abs(change) >= 0.0005 else 'the same'} energy."
+    if round(reached, 1) != round(reaches, 1):
+        yield f"The normal curve is measured up to {reaches:.1f} m/s, and was up to {reached:.1f} m/s."
+
+
+def _normal_curve(call: Call, version: int) -> tuple[float, float]:
+    """Its mean output, and the highest wind that it has seen."""
+    key = call.store.database.folder, call.farm.name, version
+    if (known := _normal_curves.get(key)) is None:
+        mixture = call.store.forms.load(version).mixture
+        _normal_curves.put(key, known := (mean_output(mixture), mixture.reach))
+    return known
 
 
 def _differences(before: list[Component], after: list[Component]) -> Iterator[str]:

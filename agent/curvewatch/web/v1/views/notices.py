@@ -3,9 +3,9 @@
 import time
 from collections.abc import Iterator
 
-from curvewatch.records import DAY, HOUR
 from curvewatch.web.status import FarmStatus, Status
 from curvewatch.web.v1.answers import Notice
+from curvewatch.web.v1.views.wording import counted, duration
 
 _STUCK_SECONDS = 30
 _ARRIVING_SECONDS = 60
@@ -46,18 +46,3 @@ def of_farm(status: Status, farm: FarmStatus) -> Iterator[Notice]:
     if days := farm.unsettled_days:
         text = f"The figures of {counted(days, 'past day')} are being worked out, and may change."
         yield Notice("unsettled", "info", text)
-
-
-def duration(seconds: float) -> str:
-    """
-    >>> duration(1), duration(5400), duration(3 * DAY)
-    ('1 second', '90 minutes', '3 days')
-    """
-    for size, unit in (DAY, "day"), (HOUR, "hour"), (60, "minute"):
-        if seconds >= 2 * size:
-            return counted(round(seconds / size), unit)
-    return counted(round(seconds), "second")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
