@@ -9,6 +9,7 @@ from msgspec import inspect
 from curvewatch import cli
 from curvewatch.config.schema import Config
 from curvewatch.web.metrics import METRICS
+from curvewatch.web.v1.contract import OPERATIONS
 
 ROOT = Path(__file__).parents[1]
 
@@ -63,3 +64,8 @@ def test_links_between_the_pages_lead_somewhere():
     for page in ROOT / "README.md", *(ROOT / "docs").glob("*.md"):
         for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_the_api_reference_has_every_route():
+    documented = {route.strip("`") for route, *_ in rows("api.md")}
+    assert documented == {f"{own.method} {own.path}" for own in OPERATIONS}

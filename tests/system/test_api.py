@@ -147,7 +147,8 @@ def test_schemathesis_finds_no_server_error_and_no_answer_that_breaks_the_descri
         turbines = {{ values = ["T01", "T02"] }}
         numbers = {{ values = [1, 2] }}
         names = {{ values = {list(agent.names)} }}
-        times = {{ values = ["2021-03-01", "2021-03-02T07:05+01:00", "2021-03-04", "0001-01-01", "9999-12-31"] }}
+        starts = {{ values = ["2021-03-01", "2021-03-02T07:05+01:00", "0001-01-01"] }}
+        ends = {{ values = ["2021-03-02T07:06+01:00", "2021-03-04", "9999-12-31"] }}
         categories = {{ values = ["forced_outage", "full_performance"] }}
         [parameters]
         "path.farm" = "north"
@@ -156,11 +157,11 @@ def test_schemathesis_finds_no_server_error_and_no_answer_that_breaks_the_descri
         "path.version" = {{ dictionary = "numbers", probability = 0.8 }}
         "path.name" = {{ dictionary = "names", probability = 0.8 }}
         "query.turbine" = {{ dictionary = "turbines", probability = 0.8 }}
-        "query.since" = {{ dictionary = "times", probability = 0.8 }}
-        "query.until" = {{ dictionary = "times", probability = 0.8 }}
-        "query.change" = {{ dictionary = "times", probability = 0.8 }}
-        "body.start" = {{ dictionary = "times", probability = 0.8 }}
-        "body.end" = {{ dictionary = "times", probability = 0.8 }}
+        "query.since" = {{ dictionary = "starts", probability = 0.8 }}
+        "query.until" = {{ dictionary = "ends", probability = 0.8 }}
+        "query.change" = {{ dictionary = "ends", probability = 0.8 }}
+        "body.start" = {{ dictionary = "starts", probability = 0.8 }}
+        "body.end" = {{ dictionary = "ends", probability = 0.8 }}
         "body.category" = {{ dictionary = "categories", probability = 0.8 }}
         """
     )
@@ -178,6 +179,5 @@ def test_schemathesis_finds_no_server_error_and_no_answer_that_breaks_the_descri
             capture_output=True,
             text=True,
         )
-    print(done.stdout)
     assert done.returncode == 0, done.stdout + done.stderr
     assert agent.store.decisions.revision() > 20

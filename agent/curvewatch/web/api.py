@@ -1,4 +1,4 @@
-"""The status page's data, which is also served as JSON."""
+"""The first release's /api: each farm's present state as JSON."""
 
 import shlex
 import time

@@ -16,7 +16,7 @@ def serve():
 
 @pytest.fixture
 def in_this_process(monkeypatch):
-    """Reads run on the reader's thread, which saves starting it, and no answer outlives a change."""
+    """Reads run on a thread, which saves starting a reader, and no answer outlives a change."""
 
     def ask(_, task):
         return reading_worker.work(msgspec.msgpack.decode(task, type=readers.Task))

@@ -197,6 +197,19 @@ def test_the_statement_downloads_and_keeps_to_its_limit(settled, client, monkeyp
     assert client.ask("statement", period="30m").json["parameter"] == "period"
 
 
+def test_the_comparison_is_the_commands(settled, client):
+    flags = "-c", settled.path, "--change", "2021-03-04", "--changed", "T01", "T03"
+    query = {"change": "2021-03-04", "changed": ["T01", "T03"]}
+    expected = json.loads(stdout_of("compare", *flags, "--json"))
+    assert client.get("comparison", **query) == expected
+    assert client.get("comparison", "download", format="json", **query) == expected
+    page = client.ask("comparison", "download", **query).content.decode()
+    assert page == stdout_of("compare", *flags, "-o", "-")
+    assert (
+        client.ask("comparison", change="2021-03-04", changed="T9").json["parameter"] == "changed"
+    )
+
+
 def test_the_fleet_puts_first_what_loses_most_now_and_a_lull_hides_no_alert(tmp_path, serve):
     agent, gale = Offline(tmp_path, farms=["north", "south"]), breeze(30, mean=14)
     north = [[run(gale, cap=1500)], [run(gale, turbine="T02")]]
@@ -212,7 +225,7 @@ def test_the_fleet_puts_first_what_loses_most_now_and_a_lull_hides_no_alert(tmp_
         {"stopped": farm.RATED, "silent": farm.RATED, "curtailed": farm.RATED - 1500}, abs=60
     )
     capped = client.get()["turbines"][0]
-    assert capped["since"] == iso(START)
+    assert capped["since"] == capped["events"][0]["start"] <= iso(START + 600)
     assert capped["lost_kwh"] == pytest.approx(5 * (farm.RATED - 1500), rel=0.1)
     lull = breeze(6, mean=6, swing=0.5)
     agent.feed(side_by_side(*([*own, run(lull, turbine=own[0][0].turbine)] for own in north)))

@@ -2,6 +2,7 @@
 
 from typing import Any, Literal, NamedTuple
 
+from curvewatch.analysis.comparison.result import Comparison
 from curvewatch.web.v1 import answers, queries
 
 PREFIX = "/api/v1"
@@ -93,7 +94,7 @@ OPERATIONS = (
     Operation("GET", f"{_FARM}/statement/download", "statement_file", "slow",
               queries.StatementFile, answers.Download, "The statement as a file"),
     Operation("GET", f"{_FARM}/comparison", "comparison", "slow", queries.ComparisonQuery,
-              dict[str, Any], "The turbines against each other, as `compare --json`"),
+              Comparison, "The turbines against each other, as `compare --json`"),
     Operation("GET", f"{_FARM}/comparison/download", "comparison_file", "slow",
               queries.ComparisonFile, answers.Download, "The comparison as a file"),
 )

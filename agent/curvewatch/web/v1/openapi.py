@@ -24,7 +24,7 @@ def description() -> _Json:
     results = [own.answer for own in OPERATIONS if own.answer is not answers.Download]
     kinds = list(dict.fromkeys([answers.Problem, *bodies, *results]))
     references, schemas = msgspec.json.schema_components(
-        kinds, ref_template="#/components/schemas/{name}"
+        kinds, schema_hook=_any_object, ref_template="#/components/schemas/{name}"
     )
     content = {
         kind: {MEDIA_TYPES["json"]: {"schema": reference}}
@@ -75,6 +75,12 @@ def _operation(operation: Operation, content: dict[Any, _Json]) -> _Json:
     if operation.lane == "write":
         described["security"] = [{"token": []}]
     return described
+
+
+def _any_object(kind: type) -> _Json:
+    if kind is not object:
+        raise NotImplementedError
+    return {"description": "Any value"}
 
 
 def _schema(kind: type[queries.Given]) -> _Json:

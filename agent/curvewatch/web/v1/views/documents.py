@@ -3,19 +3,23 @@
 import io
 from typing import Any
 
+import msgspec
 import polars as pl
 
 from curvewatch.analysis import verdicts
+from curvewatch.analysis.comparison import ranking
+from curvewatch.analysis.comparison.result import Comparison
 from curvewatch.analysis.statement import periods, summary
 from curvewatch.analysis.statement.account import Request, Statement, draw_up
 from curvewatch.analysis.statement.stored import StoredBasis
 from curvewatch.prices import Prices
-from curvewatch.records import ALL_TIME, DAY, HOUR, Span
+from curvewatch.records import ALL_TIME, DAY, HOUR, Span, span_of
 from curvewatch.web import statement as statement_files
+from curvewatch.web.comparison import page as comparison_page
 from curvewatch.web.v1 import answers, queries
 from curvewatch.web.v1.call import Call
 from curvewatch.web.v1.contract import MEDIA_TYPES
-from curvewatch.web.v1.problems import Refusal, bad
+from curvewatch.web.v1.problems import bad
 from curvewatch.web.v1.views.memo import StoredMemo
 
 _PERIOD_SECONDS = {"30m": HOUR // 2, "1h": HOUR}
@@ -50,22 +54,32 @@ def statement_file(call: Call, query: queries.StatementFile) -> answers.Download
     return _download(call, "statement", drawn.request.span, query.format, out.getvalue())
 
 
-def comparison(call: Call, query: queries.ComparisonQuery) -> dict[str, Any]:
-    raise Refusal(404, "this version has no comparison")
+def comparison(call: Call, query: queries.ComparisonQuery) -> Comparison:
+    basis, change = StoredBasis(call.store, call.farm), query.change
+    request = ranking.Request(
+        call.zone,
+        _period(call, query, basis),
+        change=call.time("change", change) if change else None,
+        changed=query.changed,
+    )
+    request.check()
+    return ranking.compare(basis, request)
 
 
 def comparison_file(call: Call, query: queries.ComparisonFile) -> answers.Download:
-    raise Refusal(404, "this version has no comparison")
+    found = comparison(call, query)
+    if query.format == "html":
+        content = comparison_page(found).encode()
+    else:
+        content = msgspec.json.format(msgspec.json.encode(found))
+    return _download(call, "comparison", span_of(found.since, found.until), query.format, content)
 
 
 def _drawn_up(call: Call, query: queries.Account) -> Statement:
-    span, memo = call.span(query), StoredMemo(call)
-    basis = StoredBasis(call.store, call.farm)
-    if query.days and span.start < basis.extent.start:
-        span = Span(ALL_TIME.start, span.end)
-    length = _held_seconds(span, basis)
-    rows = length // _PERIOD_SECONDS.get(query.period or "", DAY) * len(basis.known_turbines())
-    if rows > queries.MAX_ROWS:
+    memo = StoredMemo(call)
+    span = _period(call, query, basis := StoredBasis(call.store, call.farm))
+    steps = _held_seconds(span, basis) // _PERIOD_SECONDS.get(query.period or "", DAY)
+    if (rows := steps * len(basis.known_turbines())) > queries.MAX_ROWS:
         problem = f"this would be {rows:,} rows, and the limit is {queries.MAX_ROWS:,}"
         remedy = "ask for less, or use `curvewatch statement`"
         raise bad("period" if query.period in _PERIOD_SECONDS else "since", f"{problem}; {remedy}")
@@ -73,11 +87,17 @@ def _drawn_up(call: Call, query: queries.Account) -> Statement:
     return draw_up(basis, Request(call.zone, span, query.period, prices=prices), memo)
 
 
-def _held_seconds(span: Span, basis: StoredBasis) -> int:
-    length = min(span.end, basis.extent.end) - max(span.start, basis.extent.start)
-    if length > queries.MAX_DAYS * DAY:
+def _period(call: Call, query: queries.Period, basis: StoredBasis) -> Span:
+    """The last 30 days of a younger farm are all that it has."""
+    span = call.span(query)
+    if _held_seconds(span, basis) > queries.MAX_DAYS * DAY:
         raise bad("since", f"a period holds up to {queries.MAX_DAYS:,} days of records")
-    return length
+    young = query.days and span.start < basis.extent.start
+    return Span(ALL_TIME.start, span.end) if young else span
+
+
+def _held_seconds(span: Span, basis: StoredBasis) -> int:
+    return min(span.end, basis.extent.end) - max(span.start, basis.extent.start)
 
 
 def _download(call: Call, what: str, span: Span, kind: str, content: bytes) -> answers.Download:

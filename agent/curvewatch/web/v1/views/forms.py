@@ -137,7 +137,7 @@ def _curve_differences(call: Call, before: int, after: int) -> Iterator[str]:
         amount = f"{abs(change):.1%} {'more' if change > 0 else 'less'}"
         yield f"The normal curve gives {amount if abs(change) >= 0.0005 else 'the same'} energy."
     if round(reached, 1) != round(reaches, 1):
-        yield f"The normal curve is measured up to {reaches:.1f} m/s, and was up to {reached:.1f} m/s."
+        yield f"The normal curve now reaches {reaches:.1f} m/s, and reached {reached:.1f} m/s."
 
 
 def _normal_curve(call: Call, version: int) -> tuple[float, float]:
