@@ -193,6 +193,7 @@ def test_the_demo_runs_when_installed_outside_the_checkout(tmp_path, source):
     demo = [tmp_path / "venv/bin/curvewatch", "demo", "--exit-when-done", "--listen", "127.0.0.1:0"]
     shown = subprocess.run(demo, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
     assert "SIMULATED" in shown
+    assert re.search(r"http://127.0.0.1:\d+/#token=[\w-]{24}\n", shown)
     assert re.search(
         r"Status page: http://127.0.0.1:\d+/.*At the start.*K=2.*At the end.*K=3", shown, re.DOTALL
     )

@@ -1,5 +1,6 @@
 """Running the demo."""
 
+import secrets
 import shutil
 import tempfile
 import threading
@@ -17,7 +18,7 @@ from rich.live import Live
 from curvewatch.config.load import load_config
 from curvewatch.config.schema import Config
 from curvewatch.config.topics import Topic
-from curvewatch.demo import screen, simulated
+from curvewatch.demo import past, screen, simulated
 from curvewatch.demo.broker import HOST, free_port, start_broker
 from curvewatch.feeds import replay
 from curvewatch.forms import file
@@ -25,7 +26,10 @@ from curvewatch.learning.first import Options, fit_form
 from curvewatch.records import DAY, TEN_MINUTES, Record
 from curvewatch.runtime.agent import Agent
 from curvewatch.runtime.backtest import split
+from curvewatch.store.farm import FarmStore
+from curvewatch.store.folders import open_owned
 from curvewatch.table import Table
+from curvewatch.web.v1.access import sign_in_address
 
 _STEP_SECONDS = 0.25
 _STORY_STEPS = 90
@@ -37,18 +41,23 @@ class Script(NamedTuple):
     farm: str
     introduction: str
     history: Table
+    """What the first form is fitted on."""
     steps: Iterator[list[Record]]
+    stored: past.Past | None = None
+    """What the agent holds when the steps begin."""
 
 
 def simulated_script(*, endless: bool) -> Script:
     start = int(time.time()) // DAY * DAY - 200 * DAY
-    history = Table.of(list(simulated.history(start - 30 * DAY, 30 * 144)), TEN_MINUTES)
+    first = start - past.DAYS * DAY
+    history = Table.of(list(simulated.history(first - 30 * DAY, 30 * 144)), TEN_MINUTES)
     steps = islice(simulated.story(start), 200 * 144 if endless else _STORY_STEPS)
     introduction = (
-        "This farm is SIMULATED. The form knows normal running and stops. Soon four turbines "
-        "are capped at a level that it has never seen, and then a limit moves about on the fifth."
+        f"This farm is SIMULATED, with {past.DAYS // 7} weeks of history. The form knows normal "
+        "running and stops. Soon four turbines are capped at a level that it has never seen, and "
+        "then a limit moves about on the fifth."
     )
-    return Script("simulated", introduction, history, steps)
+    return Script("simulated", introduction, history, steps, past.simulated_past(first))
 
 
 def replay_script(table: Table) -> Script:
@@ -86,14 +95,25 @@ def run_demo(
 
 
 def _set_up(script: Script, folder: Path, listen: str | None) -> Config:
-    (folder / "form.json").write_bytes(file.encode(fit_form(script.history, Options())))
+    form, farm = fit_form(script.history, Options()), {"name": script.farm, "topic": _TOPIC}
+    if script.stored is None:
+        (folder / "form.json").write_bytes(file.encode(form))
+        farm["form"] = "form.json"
     settings = {
         "mqtt": {"url": start_broker()},
-        "http": {"listen": listen or f"{HOST}:{free_port(9464)}"},
-        "farms": [{"name": script.farm, "topic": _TOPIC, "form": "form.json"}],
+        "http": {
+            "listen": listen or f"{HOST}:{free_port(9464)}",
+            "token": secrets.token_urlsafe(18),
+        },
+        "farms": [farm],
     }
     (folder / "demo.yaml").write_text(yaml.safe_dump(settings))
-    return load_config(folder / "demo.yaml")
+    config = load_config(folder / "demo.yaml")
+    if script.stored:
+        (state := Path(config.state_dir)).mkdir()
+        with open_owned(state) as database:
+            past.store_past(FarmStore(database, script.farm), config.farms[0], script.stored, form)
+    return config
 
 
 def _play(
@@ -113,6 +133,9 @@ def _play(
         if agent.stopping.is_set():
             return
         console.print(f"Status page: {agent.address}  Metrics: {agent.address}metrics")
+        signed_in = sign_in_address(agent.address, config.http.token or "")
+        console.print(f"Console, signed in so that you can approve the cap: {signed_in}")
+        console.print(f"Commands work too: curvewatch statement -c {agent.status.config_path}")
         before = screen.headline(farm)
         with (
             replay.guest_link(config.mqtt) as link,
@@ -132,7 +155,7 @@ def _play(
         wait_until(lambda: all(outcome for _, outcome in farm.refits))
         console.print(f"At the start: {before}\nAt the end:   {screen.headline(farm)}")
         if not exit_when_done:
-            console.print("The status page stays up until Ctrl-C.")
+            console.print("The console stays up until Ctrl-C.")
             agent.stopping.wait()
     finally:
         agent.stopping.set()

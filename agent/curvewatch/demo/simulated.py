@@ -16,13 +16,13 @@ _TURBINES = 6
 
 
 def history(
-    start: int, steps: int, *, turbines: int = _TURBINES, seed: int = 0
+    start: int, steps: int, *, turbines: int = _TURBINES, seed: int = 0, windiness: float = 1.0
 ) -> Iterator[Record]:
     """Ordinary running, through calms and gales, with a few stops."""
     rng, gust = np.random.default_rng(seed), 0.0
     for step in range(steps):
         gust = 0.9 * gust + rng.normal(0, 0.4)
-        wind = max(9.5 + 7 * np.sin(step / 60) + 2 * np.sin(step / 23) + gust, 0.5)
+        wind = max(9.5 + 7 * np.sin(step / 60) + 2 * np.sin(step / 23) + gust, 0.5) * windiness
         stopped = (step // 12) % (20 * turbines)
         for turbine in range(turbines):
             yield _record(
