@@ -32,6 +32,8 @@ STATES = {
     "suspect": "yellow",
 }
 LOST_MWH = f"delta(curvewatch_turbine_ledger_lost_energy_joules{TURBINES}[$__range]) / 3.6e9"
+LEDGER_MWH = f"sum by (cause) (curvewatch_turbine_ledger_lost_energy_joules{TURBINES}) / 3.6e9"
+UNSETTLED = f"curvewatch_unsettled_days{FARM}"
 Panel = TypeVar("Panel", timeseries.Panel, stat.Panel, bargauge.Panel, statetimeline.Panel)
 
 
@@ -82,6 +84,21 @@ def states(height: int) -> statetimeline.Panel:
     return panel(kind, "State", "none", query, width=24).height(height)
 
 
+def ledger() -> timeseries.Panel:
+    title = "Ledger: all energy lost so far, with corrections"
+    return lines(title, "suffix: MWh", {"{{cause}}": LEDGER_MWH})
+
+
+def farm_output() -> timeseries.Panel:
+    """Of all turbines, whichever are chosen, since the limit is on their sum."""
+    queries = {
+        "{{farm}} output": f"sum by (farm) (curvewatch_turbine_power_watts{FARM})",
+        "{{farm}} potential": f"sum by (farm) (curvewatch_turbine_expected_power_watts{FARM})",
+        "{{farm}} limit": f"curvewatch_site_limit_watts{FARM}",
+    }
+    return lines("Farm output, and the site's limit while one binds", "watt", queries)
+
+
 def board(uid: str, title: str, variables: list[str], *, many: bool) -> dashboard.Dashboard:
     built = (
         dashboard.Dashboard(f"curvewatch: {title}").uid(f"curvewatch-{uid}").tags(["curvewatch"])
@@ -124,6 +141,8 @@ def fleet() -> dashboard.Dashboard:
         .with_panel(figure("Components to review", unreviewed, "components"))
         .with_panel(figure("Lost MWh", f"sum({LOST_MWH})", "MWh").decimals(1))
         .with_panel(states(12))
+        .with_panel(farm_output())
+        .with_panel(ledger())
         .with_panel(
             bars("Lost energy by cause", "{{cause}}", f"sort_desc(sum by (cause) ({LOST_MWH}))")
         )
@@ -169,6 +188,7 @@ def turbine() -> dashboard.Dashboard:
             )
         )
         .with_panel(bars("Lost energy by cause", "{{cause}}", f"sum by (cause) ({LOST_MWH})"))
+        .with_panel(ledger())
     )
 
 
@@ -177,6 +197,7 @@ def agent() -> dashboard.Dashboard:
         return {f"{{{{{label}}}}}": f"sum by ({label}) (rate(curvewatch_{name}{FARM}[30m])) * 60"}
 
     refits = f"sum by (outcome) (increase(curvewatch_refits_total{FARM}[1d]))"
+    failures = f"increase(curvewatch_settling_failures_total{FARM}[1h])"
     silence = f"time() - curvewatch_last_message_timestamp_seconds{FARM}"
     busy = "rate(curvewatch_ingest_busy_seconds_total[$__rate_interval])"
     return (
@@ -189,6 +210,10 @@ def agent() -> dashboard.Dashboard:
         .with_panel(lines("Rejects per minute", "none", rate("rejects_total", "reason")))
         .with_panel(lines("Since the last message", "s", {"{{farm}}": silence}))
         .with_panel(lines("Refits in the last day", "none", {"{{outcome}}": refits}))
+        .with_panel(
+            lines("Days waiting to be settled", "none", {"{{farm}}": UNSETTLED}).decimals(0)
+        )
+        .with_panel(lines("Settling failures in the last hour", "none", {"{{farm}}": failures}))
         .with_panel(lines("Busy", "percentunit", {"{{instance}}": busy}))
         .with_panel(
             lines(

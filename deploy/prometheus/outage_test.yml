@@ -1,7 +1,7 @@
 # Alerts about a farm while its agent cannot be scraped. A failed scrape marks every series stale.
 rule_files: [rules.yml]
 evaluation_interval: 1m
-group_eval_order: [curvewatch-thresholds, curvewatch-turbines, curvewatch-form, curvewatch-agent]
+group_eval_order: [curvewatch-console, curvewatch-thresholds, curvewatch-turbines, curvewatch-form, curvewatch-agent]
 
 tests:
   - name: A stop outlasts two hours' outage and the agent's loading, and ends when the turbine runs
@@ -25,6 +25,7 @@ tests:
               summary: A turbine has stood still for two hours of good wind.
               description: 'T07 at north is stopped. This cause has cost it 3.1 MWh in all.'
               runbook: docs/runbook.md#curvewatchturbinestopped
+              console: http://127.0.0.1:9464/#/farms/north/turbines/T07
       - {<<: *stopped, eval_time: 124m}
       - {<<: *stopped, eval_time: 126m}
       - {<<: *stopped, eval_time: 127m}

@@ -1,6 +1,13 @@
 # Which turbine events alert, and after how long, is the agent's policy and is not repeated here.
 # Alerts with the same farm and `cause` share one notification. See docs/runbook.md.
 groups:
+  - name: curvewatch-console
+    rules:
+      # Where people's browsers reach the console, with no slash at the end. Every alert links to it.
+      - record: curvewatch:console:info
+        expr: vector(1)
+        labels: {address: "http://127.0.0.1:9464"}
+
   - name: curvewatch-thresholds
     rules:
       - record: curvewatch:feed_silent_seconds:threshold
@@ -67,6 +74,8 @@ groups:
           summary: A turbine is curtailed at a level that nobody has approved.
           description: '{{ $labels.turbine }} at {{ $labels.farm }} is held at {{ printf "%.0f" $value }} kW.'
           runbook: docs/runbook.md#curvewatchturbinecurtailed
+          # urlquery writes a space as +, which in a path would stay a +.
+          console: &turbine_page '{{ with query "curvewatch:console:info" }}{{ . | first | label "address" }}{{ end }}/#/farms/{{ $labels.farm | urlquery | reReplaceAll "[+]" "%20" }}/turbines/{{ $labels.turbine | urlquery | reReplaceAll "[+]" "%20" }}'
       - alert: CurvewatchTurbineNovel
         expr: curvewatch:farm_alert:held{kind="novel"}
         for: 1m
@@ -75,6 +84,7 @@ groups:
           summary: A turbine has run for hours as its farm never has.
           description: '{{ $labels.turbine }} at {{ $labels.farm }} matches no component of the form. This cause has cost it {{ printf "%.1f" $value }} MWh in all.'
           runbook: docs/runbook.md#curvewatchturbinenovel
+          console: *turbine_page
       - alert: CurvewatchTurbineStopped
         expr: curvewatch:farm_alert:held{kind="stopped"}
         for: 1m
@@ -83,6 +93,7 @@ groups:
           summary: A turbine has stood still for two hours of good wind.
           description: '{{ $labels.turbine }} at {{ $labels.farm }} is stopped. This cause has cost it {{ printf "%.1f" $value }} MWh in all.'
           runbook: docs/runbook.md#curvewatchturbinestopped
+          console: *turbine_page
       - alert: CurvewatchTurbineUnderperforming
         expr: curvewatch:farm_alert:held{kind="underperforming"}
         for: 1m
@@ -91,6 +102,7 @@ groups:
           summary: A turbine has lost output against its neighbours for days.
           description: '{{ $labels.turbine }} at {{ $labels.farm }} is underperforming. This cause has cost it {{ printf "%.1f" $value }} MWh in all.'
           runbook: docs/runbook.md#curvewatchturbineunderperforming
+          console: *turbine_page
       - alert: CurvewatchTurbineIcing
         expr: curvewatch:farm_alert:held{kind="icing"}
         for: 1m
@@ -99,6 +111,7 @@ groups:
           summary: A turbine is losing output in freezing air.
           description: '{{ $labels.turbine }} at {{ $labels.farm }} seems iced. This cause has cost it {{ printf "%.1f" $value }} MWh in all.'
           runbook: docs/runbook.md#curvewatchturbineicing
+          console: *turbine_page
       - alert: CurvewatchTurbineSensorSuspect
         expr: max without (kind) (curvewatch:farm_alert:held{kind="suspect"})
         for: 1m
@@ -107,6 +120,7 @@ groups:
           summary: A turbine's wind or power signal is faulty.
           description: '{{ $labels.turbine }} at {{ $labels.farm }} sends suspect values. Its last record is {{ $value | humanizeDuration }} old.'
           runbook: docs/runbook.md#curvewatchturbinesensorsuspect
+          console: *turbine_page
       - alert: CurvewatchTurbineSilent
         expr: max without (kind) (curvewatch:farm_alert:held{kind="silent"})
         for: 1m
@@ -115,6 +129,7 @@ groups:
           summary: A turbine has stopped sending records.
           description: '{{ $labels.turbine }} at {{ $labels.farm }} is silent. Its last record is {{ $value | humanizeDuration }} old.'
           runbook: docs/runbook.md#curvewatchturbinesilent
+          console: *turbine_page
       - alert: CurvewatchTurbineClockWrong
         expr: curvewatch:farm_alert:held{kind="clock"}
         for: 1m
@@ -123,6 +138,7 @@ groups:
           summary: A turbine's clock has jumped back.
           description: '{{ $labels.turbine }} at {{ $labels.farm }} stamps its records with old times. Its stops raise no alert until its clock is set.'
           runbook: docs/runbook.md#curvewatchturbineclockwrong
+          console: *turbine_page
 
   - name: curvewatch-form
     rules:
@@ -134,6 +150,7 @@ groups:
           summary: A cluster of novel records is waiting for a refit.
           description: '{{ $labels.farm }} has {{ $value }} cluster(s) that no refit has decided for an hour.'
           runbook: docs/runbook.md#curvewatchformclusterwaiting
+          console: &farm_page '{{ with query "curvewatch:console:info" }}{{ . | first | label "address" }}{{ end }}/#/farms/{{ $labels.farm | urlquery | reReplaceAll "[+]" "%20" }}'
       - alert: CurvewatchFormComponentUnreviewed
         expr: max without (kind) (curvewatch:farm_alert:held{kind="unreviewed"})
         for: 1m
@@ -142,6 +159,7 @@ groups:
           summary: A new component needs a review.
           description: '{{ $labels.farm }} has learnt {{ $labels.component }} at {{ printf "%.0f" $value }} kW. If it is intended: curvewatch forms approve {{ $labels.component }} --farm {{ $labels.farm }} -c CONFIG'
           runbook: docs/runbook.md#curvewatchformcomponentunreviewed
+          console: *farm_page
       - alert: CurvewatchFormRefitsFailing
         expr: |
           sum without (trigger, outcome) (round(increase(curvewatch_refits_total{outcome=~"failed|timeout"}[1d])))
@@ -152,6 +170,7 @@ groups:
           summary: Refits are failing.
           description: '{{ $value }} refits of {{ $labels.farm }} failed or timed out in the last day.'
           runbook: docs/runbook.md#curvewatchformrefitsfailing
+          console: *farm_page
       - alert: CurvewatchFormRefitOverdue
         expr: |
           time() - curvewatch_last_refit_timestamp_seconds
@@ -163,6 +182,7 @@ groups:
           summary: A scheduled refit is overdue.
           description: '{{ $labels.farm }} was last refitted {{ $value | humanizeDuration }} ago.'
           runbook: docs/runbook.md#curvewatchformrefitoverdue
+          console: *farm_page
 
   - name: curvewatch-agent
     rules:
@@ -174,6 +194,7 @@ groups:
           summary: The agent is down.
           description: 'Prometheus cannot scrape the agent {{ $labels.instance }} (up is {{ $value }}).'
           runbook: docs/runbook.md#curvewatchagentdown
+          console: &fleet_page '{{ with query "curvewatch:console:info" }}{{ . | first | label "address" }}{{ end }}/'
       - alert: CurvewatchAgentDisconnected
         expr: curvewatch_mqtt_connected == 0
         for: 2m
@@ -182,6 +203,7 @@ groups:
           summary: The agent has lost the broker.
           description: '{{ $labels.instance }} is not connected (the gauge is {{ $value }}).'
           runbook: docs/runbook.md#curvewatchagentdisconnected
+          console: *fleet_page
       - alert: CurvewatchAgentFeedSilent
         expr: max without (kind) (curvewatch:farm_alert:held{kind="feed"})
         for: 5m
@@ -190,6 +212,7 @@ groups:
           summary: A farm's feed is silent.
           description: 'Nothing has come from {{ $labels.farm }} for {{ $value | humanizeDuration }}.'
           runbook: docs/runbook.md#curvewatchagentfeedsilent
+          console: *farm_page
       - alert: CurvewatchAgentRejectsRising
         expr: |
           sum without (outcome) (rate(curvewatch_records_total{outcome="rejected"}[1h]))
@@ -201,6 +224,7 @@ groups:
           summary: Many messages are being rejected.
           description: '{{ $value | humanizePercentage }} of what {{ $labels.farm }} sent in the last hour was rejected.'
           runbook: docs/runbook.md#curvewatchagentrejectsrising
+          console: *farm_page
       - alert: CurvewatchAgentFallingBehind
         expr: rate(curvewatch_ingest_busy_seconds_total[5m]) > scalar(curvewatch:busy_share:threshold)
         for: 30m
@@ -209,6 +233,7 @@ groups:
           summary: The agent cannot keep up with its feeds.
           description: '{{ $labels.instance }} is busy {{ $value | humanizePercentage }} of the time.'
           runbook: docs/runbook.md#curvewatchagentfallingbehind
+          console: *fleet_page
       - alert: CurvewatchAgentSettlingFailing
         expr: |
           round(increase(curvewatch_settling_failures_total[1h]))
@@ -219,6 +244,7 @@ groups:
           summary: Days are not being settled.
           description: 'Settling {{ $labels.farm }} failed {{ $value }} times in the last hour. Its live verdicts stand.'
           runbook: docs/runbook.md#curvewatchagentsettlingfailing
+          console: *farm_page
       - alert: CurvewatchAgentStorageFailing
         expr: curvewatch_storage_healthy == 0
         for: 2m
@@ -227,6 +253,7 @@ groups:
           summary: The agent cannot write its state.
           description: '{{ $labels.instance }} is acknowledging nothing (storage health is {{ $value }}).'
           runbook: docs/runbook.md#curvewatchagentstoragefailing
+          console: *fleet_page
       - alert: CurvewatchAgentReloadFailed
         expr: curvewatch_config_last_reload_successful == 0
         for: 10m
@@ -235,6 +262,7 @@ groups:
           summary: The agent has refused a new config.
           description: '{{ $labels.instance }} still runs on its old config, and may not start again with the new one.'
           runbook: docs/runbook.md#curvewatchagentreloadfailed
+          console: *fleet_page
       - alert: CurvewatchAgentMessagesDropped
         expr: |
           round(increase(curvewatch_outbox_dropped_total[1h]))
@@ -245,3 +273,4 @@ groups:
           summary: Events or verdicts are not being published.
           description: '{{ $labels.instance }} gave up on {{ $value }} message(s) in the last hour ({{ $labels.reason }}).'
           runbook: docs/runbook.md#curvewatchagentmessagesdropped
+          console: *fleet_page

@@ -1,6 +1,6 @@
 rule_files: [rules.yml]
 evaluation_interval: 1m
-group_eval_order: [curvewatch-thresholds, curvewatch-turbines, curvewatch-form, curvewatch-agent]
+group_eval_order: [curvewatch-console, curvewatch-thresholds, curvewatch-turbines, curvewatch-form, curvewatch-agent]
 
 tests:
   - name: An unreviewed cap fires after a minute and names its level
@@ -18,6 +18,23 @@ tests:
               summary: A turbine is curtailed at a level that nobody has approved.
               description: 'T07 at north is held at 1640 kW.'
               runbook: docs/runbook.md#curvewatchturbinecurtailed
+              console: http://127.0.0.1:9464/#/farms/north/turbines/T07
+
+  - name: Names are percent-encoded in the link to the console
+    interval: 1m
+    input_series:
+      - series: 'curvewatch_turbine_alert_level_watts{farm="Süd & Co",turbine="A/1 +50%#?",kind="curtailed"}'
+        values: 1640000x5
+    alert_rule_test:
+      - alertname: CurvewatchTurbineCurtailed
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {farm: Süd & Co, turbine: "A/1 +50%#?", kind: curtailed, severity: warning, subject: turbine, cause: new-behaviour}
+            exp_annotations:
+              summary: A turbine is curtailed at a level that nobody has approved.
+              description: 'A/1 +50%#? at Süd & Co is held at 1640 kW.'
+              runbook: docs/runbook.md#curvewatchturbinecurtailed
+              console: http://127.0.0.1:9464/#/farms/S%C3%BCd%20%26%20Co/turbines/A%2F1%20%2B50%25%23%3F
 
   - name: An alerting novel event fires after a minute and gives the loss
     interval: 1m
@@ -36,6 +53,7 @@ tests:
               summary: A turbine has run for hours as its farm never has.
               description: 'T07 at north matches no component of the form. This cause has cost it 3.1 MWh in all.'
               runbook: docs/runbook.md#curvewatchturbinenovel
+              console: http://127.0.0.1:9464/#/farms/north/turbines/T07
 
   - name: An alerting stopped event fires after a minute and gives the loss
     interval: 1m
@@ -54,6 +72,7 @@ tests:
               summary: A turbine has stood still for two hours of good wind.
               description: 'T07 at north is stopped. This cause has cost it 3.1 MWh in all.'
               runbook: docs/runbook.md#curvewatchturbinestopped
+              console: http://127.0.0.1:9464/#/farms/north/turbines/T07
 
   - name: An acknowledged alert stops firing, and another of the same turbine goes on
     interval: 1m
@@ -93,6 +112,7 @@ tests:
               summary: A turbine has lost output against its neighbours for days.
               description: 'T07 at north is underperforming. This cause has cost it 3.1 MWh in all.'
               runbook: docs/runbook.md#curvewatchturbineunderperforming
+              console: http://127.0.0.1:9464/#/farms/north/turbines/T07
 
   - name: An alerting icing event fires after a minute and gives the loss
     interval: 1m
@@ -111,6 +131,7 @@ tests:
               summary: A turbine is losing output in freezing air.
               description: 'T07 at north seems iced. This cause has cost it 3.1 MWh in all.'
               runbook: docs/runbook.md#curvewatchturbineicing
+              console: http://127.0.0.1:9464/#/farms/north/turbines/T07
 
   - name: A suspect turbine fires after a minute and gives the age of its last record
     interval: 1m
@@ -129,6 +150,7 @@ tests:
               summary: A turbine's wind or power signal is faulty.
               description: 'T07 at north sends suspect values. Its last record is 6m 0s old.'
               runbook: docs/runbook.md#curvewatchturbinesensorsuspect
+              console: http://127.0.0.1:9464/#/farms/north/turbines/T07
 
   - name: A silent turbine fires after a minute and gives the age of its last record
     interval: 1m
@@ -147,6 +169,7 @@ tests:
               summary: A turbine has stopped sending records.
               description: 'T07 at north is silent. Its last record is 6m 0s old.'
               runbook: docs/runbook.md#curvewatchturbinesilent
+              console: http://127.0.0.1:9464/#/farms/north/turbines/T07
 
   - name: A cluster fires once it has waited an hour
     interval: 1m
@@ -163,6 +186,7 @@ tests:
               summary: A cluster of novel records is waiting for a refit.
               description: 'north has 1 cluster(s) that no refit has decided for an hour.'
               runbook: docs/runbook.md#curvewatchformclusterwaiting
+              console: http://127.0.0.1:9464/#/farms/north
 
   - name: A new component fires with the command that approves it
     interval: 1m
@@ -179,6 +203,7 @@ tests:
               summary: A new component needs a review.
               description: 'north has learnt cap-222kw at 222 kW. If it is intended: curvewatch forms approve cap-222kw --farm north -c CONFIG'
               runbook: docs/runbook.md#curvewatchformcomponentunreviewed
+              console: http://127.0.0.1:9464/#/farms/north
 
   - name: One failed refit is quiet and a second fires, whatever was refused
     interval: 1m
@@ -199,6 +224,7 @@ tests:
               summary: Refits are failing.
               description: '2 refits of north failed or timed out in the last day.'
               runbook: docs/runbook.md#curvewatchformrefitsfailing
+              console: http://127.0.0.1:9464/#/farms/north
 
   - name: A refit fires an hour after it is half a period late, and never with no schedule
     interval: 1m
@@ -221,6 +247,7 @@ tests:
               summary: A scheduled refit is overdue.
               description: 'north was last refitted 2h 31m 0s ago.'
               runbook: docs/runbook.md#curvewatchformrefitoverdue
+              console: http://127.0.0.1:9464/#/farms/north
 
   - name: An agent fires after five minutes down
     interval: 1m
@@ -237,6 +264,7 @@ tests:
               summary: The agent is down.
               description: 'Prometheus cannot scrape the agent a (up is 0).'
               runbook: docs/runbook.md#curvewatchagentdown
+              console: http://127.0.0.1:9464/
 
   - name: A lost broker fires after two minutes
     interval: 1m
@@ -253,6 +281,7 @@ tests:
               summary: The agent has lost the broker.
               description: 'a is not connected (the gauge is 0).'
               runbook: docs/runbook.md#curvewatchagentdisconnected
+              console: http://127.0.0.1:9464/
 
   - name: A feed fires five minutes after half an hour of silence
     interval: 1m
@@ -269,6 +298,7 @@ tests:
               summary: A farm's feed is silent.
               description: 'Nothing has come from north for 36m 0s.'
               runbook: docs/runbook.md#curvewatchagentfeedsilent
+              console: http://127.0.0.1:9464/#/farms/north
 
   - name: Rejects fire above a tenth, after half an hour
     interval: 1m
@@ -291,6 +321,7 @@ tests:
               summary: Many messages are being rejected.
               description: '11% of what north sent in the last hour was rejected.'
               runbook: docs/runbook.md#curvewatchagentrejectsrising
+              console: http://127.0.0.1:9464/#/farms/north
 
   - name: An agent fires after half an hour of being over four fifths busy
     interval: 1m
@@ -309,6 +340,7 @@ tests:
               summary: The agent cannot keep up with its feeds.
               description: 'a is busy 90% of the time.'
               runbook: docs/runbook.md#curvewatchagentfallingbehind
+              console: http://127.0.0.1:9464/
 
   - name: Failing storage fires after two minutes
     interval: 1m
@@ -325,6 +357,7 @@ tests:
               summary: The agent cannot write its state.
               description: 'a is acknowledging nothing (storage health is 0).'
               runbook: docs/runbook.md#curvewatchagentstoragefailing
+              console: http://127.0.0.1:9464/
 
   - name: Two settling failures in an hour are quiet, and a third fires
     interval: 1m
@@ -341,6 +374,7 @@ tests:
               summary: Days are not being settled.
               description: 'Settling north failed 3 times in the last hour. Its live verdicts stand.'
               runbook: docs/runbook.md#curvewatchagentsettlingfailing
+              console: http://127.0.0.1:9464/#/farms/north
 
   - name: A clock that has jumped back fires after a minute, and resolves when it is set
     interval: 1m
@@ -359,6 +393,7 @@ tests:
               summary: A turbine's clock has jumped back.
               description: 'T07 at north stamps its records with old times. Its stops raise no alert until its clock is set.'
               runbook: docs/runbook.md#curvewatchturbineclockwrong
+              console: http://127.0.0.1:9464/#/farms/north/turbines/T07
       - {alertname: CurvewatchTurbineClockWrong, eval_time: 10m, exp_alerts: []}
 
   - name: A failed reload fires after ten minutes, and not if it is mended sooner
@@ -378,6 +413,7 @@ tests:
               summary: The agent has refused a new config.
               description: 'a still runs on its old config, and may not start again with the new one.'
               runbook: docs/runbook.md#curvewatchagentreloadfailed
+              console: http://127.0.0.1:9464/
       - {alertname: CurvewatchAgentReloadFailed, eval_time: 16m, exp_alerts: []}
 
   - name: One dropped message fires for an hour, and older drops are quiet
@@ -397,4 +433,5 @@ tests:
               summary: Events or verdicts are not being published.
               description: 'a gave up on 1 message(s) in the last hour (refused).'
               runbook: docs/runbook.md#curvewatchagentmessagesdropped
+              console: http://127.0.0.1:9464/
       - {alertname: CurvewatchAgentMessagesDropped, eval_time: 70m, exp_alerts: []}

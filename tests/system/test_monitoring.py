@@ -7,6 +7,7 @@ import time
 from http.server import BaseHTTPRequestHandler
 from urllib.parse import urlsplit
 
+import numpy as np
 import pytest
 import yaml
 
@@ -28,6 +29,7 @@ from tests.support.offline import Offline
 from tests.support.servers import Agent, cli, fetch, program, wait_for
 
 RULES = DEPLOY / "prometheus/rules.yml"
+SITE_LIMIT = "curvewatch_site_limit_watts{farm=~`${farm:regex}`}"
 LOOPBACK = Http(listen="127.0.0.1:0")
 
 
@@ -79,10 +81,14 @@ def test_a_farm_wide_cap_is_one_notification_until_approved_and_every_panel_has_
         level = int(re.search(r"forms approve cap-(\d+)kw", descriptions[5])[1])
         assert level == pytest.approx(700, abs=2)
         assert descriptions[:5] == [f"{name} at north is held at {level} kW." for name in turbines]
+        links = {alert["annotations"]["console"] for alert in notification["alerts"]}
+        page = "http://127.0.0.1:9464/#/farms/north"
+        assert links == {page, *(f"{page}/turbines/{name}" for name in turbines)}
 
         assert len(queries()) > 25
         for chosen in {}, {"farm": ["north"], "turbine": ["T01"]}:
-            assert [q for q in queries() if not server.series(interpolated(q, **chosen))] == []
+            empty = [q for q in queries() if not server.series(interpolated(q, **chosen))]
+            assert empty == [SITE_LIMIT]  # None binds here. The test of odd names has one.
         check = subprocess.run(
             [program("promtool"), "check", "metrics"],
             input=agent.get("/metrics")[1],
@@ -181,7 +187,12 @@ def test_the_panels_select_exactly_the_chosen_names_whatever_is_in_them(tmp_path
     odd = ["WTG (01)", 'say "hi"', "O'Neill", "a\\b", "end\\", "T.1", "a|b", "[x]+$^{2}/", "é\n2"]
     lookalikes = ["WTG 01", "T01", "a"]
     agent = Offline(tmp_path / "agent", farms=["north", farm])
-    records = [r for name in odd + lookalikes for r in timeline(run(breeze(3), turbine=name))]
+    shares = np.random.default_rng(0).uniform(0.9, 1, (len(odd + lookalikes), 20))
+    runs = (
+        run(breeze(20, 12), power=18_000 * share, turbine=name)  # Under a limit on the site.
+        for name, share in zip(odd + lookalikes, shares / shares.sum(axis=0), strict=True)
+    )
+    records = sorted((r for own in runs for r in timeline(own)), key=lambda r: r.time)
     for name in agent.status.farms:
         agent.send(*map(payload_of, records), topic=f"wind/{name}/any")
     of_turbines = [query for query in queries() if "turbine=" in query]
@@ -239,6 +250,7 @@ def test_every_alert_passes_its_unit_test_and_has_a_runbook_entry():
         RULES.with_name("rules_test.yml").read_text(),
         (DEPLOY.parent / "docs/runbook.md").read_text(),
     )
+    assert all("console" in rule["annotations"] for rule in rules() if "alert" in rule)
     for name in [rule["alert"] for rule in rules() if "alert" in rule]:
         assert f"- alertname: {name}\n" in tests
         assert f"### {name}\n" in runbook
