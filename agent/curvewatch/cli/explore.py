@@ -42,7 +42,8 @@ def explore(
     Example: curvewatch explore history.csv
     """
     for number in signal.SIGTERM, signal.SIGHUP:  # So that the temporary state is removed.
-        signal.signal(number, signal.default_int_handler)
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, signal.default_int_handler)
 
     from curvewatch.cli.inputs import farm_settings
     from curvewatch.cli.service import start_logging, stop_on_signals

@@ -136,6 +136,7 @@ def test_a_bad_request_is_told_which_parameter_is_wrong(agent, serve):
         (400, "until", client.ask("timeline", since="2021-03-02", until="2021-03-01")),
         (400, "since", client.ask("timeline", since="1970-01-01")),
         (400, "since", client.ask("statement", since="2022-01-01")),
+        (400, "since", client.ask("comparison", since="2022-01-01")),
         (400, "days", client.ask("output", since="2021-03-01", days=2)),
         (400, "days", client.ask("output", days="1.5")),
         (400, "kind", client.ask("events", kind=["stopped", "lunch"])),

@@ -1,6 +1,7 @@
 """What the routes answer, on a small simulated farm with known outages."""
 
 import csv
+import gzip
 import io
 import json
 import time
@@ -20,6 +21,7 @@ from tests.support.client import path
 from tests.support.commands import stdout_of
 from tests.support.farm import START, breeze, run, timeline
 from tests.support.offline import Offline
+from tests.support.released import Resumed, copy_state
 from tests.support.statements import changed, clean, hours, mwh, rows, statement, without
 
 pytestmark = pytest.mark.usefixtures("in_this_process")
@@ -208,6 +210,29 @@ def test_the_comparison_is_the_commands(settled, client):
     assert (
         client.ask("comparison", change="2021-03-04", changed="T9").json["parameter"] == "changed"
     )
+
+
+def test_a_large_answer_is_compressed_for_a_client_that_accepts_it(client):
+    target = path("farms", "north", "points")
+    plain = client.send("GET", target, accept_encoding="gzip;q=0, identity")
+    packed = client.send("GET", target, accept_encoding="br, gzip")
+    assert [own.headers["content-encoding"] for own in (plain, packed)] == [None, "gzip"]
+    assert gzip.decompress(packed.content) == plain.content
+
+
+def test_state_that_the_release_wrote_shows_in_every_view(tmp_path, serve):
+    agent = Resumed(copy_state("state-1-rich", tmp_path))
+    client, every = serve(agent), {"days": 3000}
+    assert client.get("points", **every)["total"] == len(agent.rows)
+    assert client.get("events")["total"] == len(agent.events)
+    for event in agent.events:
+        assert client.get("events", event.id)["evidence"]
+    for strip in client.get("timeline", **every)["turbines"]:
+        sent = any(row.turbine == strip["turbine"] for row in agent.rows)
+        series = client.get("turbines", strip["turbine"], "series", **every)
+        assert any(own is not None for own in series["entropy"]) == sent
+    assert len(client.get("forms")["versions"]) == len(agent.store.forms.versions())
+    assert any(client.get("output")["power_kw"])
 
 
 def test_the_fleet_puts_first_what_loses_most_now_and_a_lull_hides_no_alert(tmp_path, serve):

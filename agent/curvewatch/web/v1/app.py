@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import re
+import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
@@ -28,7 +29,11 @@ from curvewatch.web.v1.views import present
 from curvewatch.web.v1.writes import WRITES
 
 _PRESENT_SECONDS = 1.0
+_USUAL_PRESENT_COST = 0.02
+"""Showing the present takes ingest's time. An answer that cost more seconds is reused longer."""
+_OPENING = "the agent is still opening its state; try again shortly"
 _HEADERS = {401: {"www-authenticate": "Bearer"}, 429: {"retry-after": "5"}}
+_GZIP = re.compile(r"\bgzip\b(?! *; *q=0(\.0*)? *(,|$))")
 _encode = msgspec.msgpack.Encoder().encode
 
 
@@ -76,7 +81,7 @@ class Api:
             return _response(await self._write(operation, target, given, writer))
         if operation.lane == "present":
             return _response(await self._show_present(target))
-        return _response(await self._read(operation, target, given))
+        return _response(await self._read(operation, target, given, _takes_gzip(request)))
 
     def _session(self, operation: Operation, request: Request, given: Any) -> Response:
         def state(writer: Writer | None) -> Response:
@@ -102,9 +107,14 @@ class Api:
         if target.farm and target.farm not in self._status.farms:
             raise self._no_farm(target)
 
+        def show() -> tuple[Reply, float]:
+            started = time.thread_time()
+            reply = present.reply(self._status, target.farm or None)
+            cost = (time.thread_time() - started) / _USUAL_PRESENT_COST
+            return reply, _PRESENT_SECONDS * max(cost, 1)
+
         async def work() -> tuple[Reply, float]:
-            answer = self._present.submit(present.reply, self._status, target.farm or None)
-            return await asyncio.wrap_future(answer), _PRESENT_SECONDS
+            return await asyncio.wrap_future(self._present.submit(show))
 
         try:
             decisions = self._revision()[0]
@@ -112,9 +122,11 @@ class Api:
             decisions = None
         return await self._shared["present"].answer((target.farm, decisions), None, work)
 
-    async def _read(self, operation: Operation, target: queries.Target, given: Any) -> Reply:
+    async def _read(
+        self, operation: Operation, target: queries.Target, given: Any, gzip: bool
+    ) -> Reply:
         folder, farm = str(self._status.folder), self._farm(target)
-        task = _encode(Task(folder, farm, operation.name, target, _encode(given)))
+        task = _encode(Task(folder, farm, operation.name, target, _encode(given), gzip))
         decisions, commits = self._revision()
         work = partial(self._readers[operation.lane].read, task)
         question = hashlib.sha256(task).digest(), decisions
@@ -132,7 +144,7 @@ class Api:
         if (farm := self._status.farms.get(target.farm)) is None:
             raise self._no_farm(target)
         if farm.settings is None:
-            raise Refusal(503, "the agent is still opening its state; try again shortly")
+            raise Refusal(503, _OPENING)
         return farm.settings
 
     def _no_farm(self, target: queries.Target) -> Refusal:
@@ -140,7 +152,7 @@ class Api:
 
     def _revision(self) -> tuple[int, int]:
         if not any(farm.settings for farm in self._status.farms.values()):
-            raise Refusal(503, "the agent is still opening its state; try again shortly")
+            raise Refusal(503, _OPENING)
         try:
             return self._revisions.now()
         except (StorageError, InputError) as error:
@@ -159,11 +171,17 @@ async def _given(request: Request, operation: Operation) -> queries.Given:
     return parsing.body_of(body, operation.given)
 
 
+def _takes_gzip(request: Request) -> bool:
+    return bool(_GZIP.search(request.headers.get("accept-encoding", "")))
+
+
 def _response(reply: Reply, **headers: str) -> Response:
     if name := reply.file_name:
         plain = re.sub(r"[^\w.-]", "_", name, flags=re.ASCII)
         headers["content-disposition"] = (
             f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(name, safe='')}"
         )
+    if reply.gzipped:
+        headers["content-encoding"] = "gzip"
     headers |= _HEADERS.get(reply.status, {})
     return Response(reply.content, reply.status, headers, reply.media_type)

@@ -30,7 +30,7 @@ from curvewatch.web.v1.queries import Given, Period, Target
 
 _Given = TypeVar("_Given", bound=Given)
 _WAIT_SECONDS = 10
-_references = Cache[Reference](8, lambda _: 1)
+_references = Cache[Reference](8)
 """A version of a form never changes."""
 
 

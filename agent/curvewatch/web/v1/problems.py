@@ -1,5 +1,6 @@
 """Refusals, and the replies that carry them or an answer."""
 
+import gzip
 import re
 
 import msgspec
@@ -8,6 +9,7 @@ from curvewatch.records import InputError
 from curvewatch.web.v1 import answers
 from curvewatch.web.v1.contract import MEDIA_TYPES
 
+_WORTH_COMPRESSING = 4096
 _FLAG = re.compile(r"--(since|until|start|end|category|turbine|undo|changed|change)\b")
 
 
@@ -16,12 +18,18 @@ class Reply(msgspec.Struct, frozen=True):
     content: bytes
     media_type: str = MEDIA_TYPES["json"]
     file_name: str | None = None
+    gzipped: bool = False
 
     @classmethod
     def of(cls, answer: object) -> "Reply":
         if isinstance(answer, answers.Download):
             return cls(200, answer.content, answer.media_type, answer.name)
         return cls(200, msgspec.json.encode(answer))
+
+    def compressed(self) -> "Reply":
+        if len(self.content) < _WORTH_COMPRESSING:
+            return self
+        return msgspec.structs.replace(self, content=gzip.compress(self.content, 1), gzipped=True)
 
 
 class Refusal(Exception):

@@ -31,6 +31,7 @@ class Task(msgspec.Struct):
     operation: str
     target: Target
     given: bytes
+    gzip: bool
 
 
 class Result(msgspec.Struct):

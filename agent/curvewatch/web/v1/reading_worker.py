@@ -39,7 +39,7 @@ def work(task: Task) -> Result:
     except Exception:
         failure = Refusal(500, "curvewatch failed on this request; see its log")
         return Result(failure.reply(), 0, traceback.format_exc())
-    return Result(reply, time.process_time() - started)
+    return Result(reply.compressed() if task.gzip else reply, time.process_time() - started)
 
 
 def main() -> None:

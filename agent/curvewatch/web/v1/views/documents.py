@@ -1,6 +1,8 @@
 """What the commands also give: records with their verdicts, the statement and the comparison."""
 
 import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import msgspec
@@ -13,13 +15,13 @@ from curvewatch.analysis.statement import periods, summary
 from curvewatch.analysis.statement.account import Request, Statement, draw_up
 from curvewatch.analysis.statement.stored import StoredBasis
 from curvewatch.prices import Prices
-from curvewatch.records import ALL_TIME, DAY, HOUR, Span, span_of
+from curvewatch.records import ALL_TIME, DAY, HOUR, InputError, Span, span_of
 from curvewatch.web import statement as statement_files
 from curvewatch.web.comparison import page as comparison_page
 from curvewatch.web.v1 import answers, queries
 from curvewatch.web.v1.call import Call
 from curvewatch.web.v1.contract import MEDIA_TYPES
-from curvewatch.web.v1.problems import bad
+from curvewatch.web.v1.problems import Refusal, bad
 from curvewatch.web.v1.views.memo import StoredMemo
 
 _PERIOD_SECONDS = {"30m": HOUR // 2, "1h": HOUR}
@@ -62,8 +64,8 @@ def comparison(call: Call, query: queries.ComparisonQuery) -> Comparison:
         change=call.time("change", change) if change else None,
         changed=query.changed,
     )
-    request.check()
-    return ranking.compare(basis, request)
+    with _blaming_the_period():
+        return ranking.compare(basis, request)
 
 
 def comparison_file(call: Call, query: queries.ComparisonFile) -> answers.Download:
@@ -84,7 +86,17 @@ def _drawn_up(call: Call, query: queries.Account) -> Statement:
         remedy = "ask for less, or use `curvewatch statement`"
         raise bad("period" if query.period in _PERIOD_SECONDS else "since", f"{problem}; {remedy}")
     prices = None if query.price is None else Prices.fixed(query.price)
-    return draw_up(basis, Request(call.zone, span, query.period, prices=prices), memo)
+    with _blaming_the_period():
+        return draw_up(basis, Request(call.zone, span, query.period, prices=prices), memo)
+
+
+@contextmanager
+def _blaming_the_period() -> Iterator[None]:
+    """Where a refusal names no parameter, the period has no records that are still kept."""
+    try:
+        yield
+    except InputError as error:
+        raise Refusal.of(error, "since") from None
 
 
 def _period(call: Call, query: queries.Period, basis: StoredBasis) -> Span:

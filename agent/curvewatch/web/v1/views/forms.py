@@ -26,7 +26,7 @@ _COMPARED_VERSIONS = 24
 """Comparing curves means loading the forms, so only the newest are."""
 _MOVED = 0.005
 """A level that has moved by less than this share of itself is the same."""
-_normal_curves = Cache[tuple[float, float]](10_000, lambda _: 1)
+_normal_curves = Cache[tuple[float, float]](10_000)
 _MEANINGS = {
     "normal": "The power curve of a healthy turbine, which levels off at {level:,.0f} kW.",
     "stopped": "The turbine stands still, whatever the wind.",

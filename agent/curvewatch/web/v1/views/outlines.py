@@ -91,8 +91,8 @@ class Outlines:
 
     def _of_records(self, day: int, dirty: Dirty | None) -> Outline:
         """Once the farm has a form, whatever changes a day marks it."""
-        key = self._store.database.folder, self._store.farm, self.names, self._turbine, day, dirty
-        if outline := _unsettled.get(key):
+        key = self._store.database.folder, self._store.farm, self._turbine, day
+        if outline := _unsettled.get(key, (self.names, dirty)):
             return outline
         rows = next(
             self._store.records.verdicts(Span(day * DAY, (day + 1) * DAY, self._turbine)), []
@@ -108,7 +108,7 @@ class Outlines:
             np.array([row.site_limit_kw for row in rows], np.float32),
         )
         if rows and rows[0].form_version:
-            _unsettled.put(key, outline)
+            _unsettled.put(key, outline, (self.names, dirty))
         return outline
 
 
