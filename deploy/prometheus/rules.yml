@@ -150,7 +150,7 @@ groups:
           summary: A cluster of novel records is waiting for a refit.
           description: '{{ $labels.farm }} has {{ $value }} cluster(s) that no refit has decided for an hour.'
           runbook: docs/runbook.md#curvewatchformclusterwaiting
-          console: &farm_page '{{ with query "curvewatch:console:info" }}{{ . | first | label "address" }}{{ end }}/#/farms/{{ $labels.farm | urlquery | reReplaceAll "[+]" "%20" }}'
+          console: &forms_page '{{ with query "curvewatch:console:info" }}{{ . | first | label "address" }}{{ end }}/#/farms/{{ $labels.farm | urlquery | reReplaceAll "[+]" "%20" }}/forms'
       - alert: CurvewatchFormComponentUnreviewed
         expr: max without (kind) (curvewatch:farm_alert:held{kind="unreviewed"})
         for: 1m
@@ -159,7 +159,7 @@ groups:
           summary: A new component needs a review.
           description: '{{ $labels.farm }} has learnt {{ $labels.component }} at {{ printf "%.0f" $value }} kW. If it is intended: curvewatch forms approve {{ $labels.component }} --farm {{ $labels.farm }} -c CONFIG'
           runbook: docs/runbook.md#curvewatchformcomponentunreviewed
-          console: *farm_page
+          console: *forms_page
       - alert: CurvewatchFormRefitsFailing
         expr: |
           sum without (trigger, outcome) (round(increase(curvewatch_refits_total{outcome=~"failed|timeout"}[1d])))
@@ -170,7 +170,7 @@ groups:
           summary: Refits are failing.
           description: '{{ $value }} refits of {{ $labels.farm }} failed or timed out in the last day.'
           runbook: docs/runbook.md#curvewatchformrefitsfailing
-          console: *farm_page
+          console: *forms_page
       - alert: CurvewatchFormRefitOverdue
         expr: |
           time() - curvewatch_last_refit_timestamp_seconds
@@ -182,7 +182,7 @@ groups:
           summary: A scheduled refit is overdue.
           description: '{{ $labels.farm }} was last refitted {{ $value | humanizeDuration }} ago.'
           runbook: docs/runbook.md#curvewatchformrefitoverdue
-          console: *farm_page
+          console: *forms_page
 
   - name: curvewatch-agent
     rules:
@@ -212,7 +212,7 @@ groups:
           summary: A farm's feed is silent.
           description: 'Nothing has come from {{ $labels.farm }} for {{ $value | humanizeDuration }}.'
           runbook: docs/runbook.md#curvewatchagentfeedsilent
-          console: *farm_page
+          console: &farm_page '{{ with query "curvewatch:console:info" }}{{ . | first | label "address" }}{{ end }}/#/farms/{{ $labels.farm | urlquery | reReplaceAll "[+]" "%20" }}'
       - alert: CurvewatchAgentRejectsRising
         expr: |
           sum without (outcome) (rate(curvewatch_records_total{outcome="rejected"}[1h]))

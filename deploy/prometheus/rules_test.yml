@@ -186,7 +186,7 @@ tests:
               summary: A cluster of novel records is waiting for a refit.
               description: 'north has 1 cluster(s) that no refit has decided for an hour.'
               runbook: docs/runbook.md#curvewatchformclusterwaiting
-              console: http://127.0.0.1:9464/#/farms/north
+              console: http://127.0.0.1:9464/#/farms/north/forms
 
   - name: A new component fires with the command that approves it
     interval: 1m
@@ -203,7 +203,7 @@ tests:
               summary: A new component needs a review.
               description: 'north has learnt cap-222kw at 222 kW. If it is intended: curvewatch forms approve cap-222kw --farm north -c CONFIG'
               runbook: docs/runbook.md#curvewatchformcomponentunreviewed
-              console: http://127.0.0.1:9464/#/farms/north
+              console: http://127.0.0.1:9464/#/farms/north/forms
 
   - name: One failed refit is quiet and a second fires, whatever was refused
     interval: 1m
@@ -224,7 +224,7 @@ tests:
               summary: Refits are failing.
               description: '2 refits of north failed or timed out in the last day.'
               runbook: docs/runbook.md#curvewatchformrefitsfailing
-              console: http://127.0.0.1:9464/#/farms/north
+              console: http://127.0.0.1:9464/#/farms/north/forms
 
   - name: A refit fires an hour after it is half a period late, and never with no schedule
     interval: 1m
@@ -247,7 +247,7 @@ tests:
               summary: A scheduled refit is overdue.
               description: 'north was last refitted 2h 31m 0s ago.'
               runbook: docs/runbook.md#curvewatchformrefitoverdue
-              console: http://127.0.0.1:9464/#/farms/north
+              console: http://127.0.0.1:9464/#/farms/north/forms
 
   - name: An agent fires after five minutes down
     interval: 1m

@@ -83,7 +83,7 @@ def test_a_farm_wide_cap_is_one_notification_until_approved_and_every_panel_has_
         assert descriptions[:5] == [f"{name} at north is held at {level} kW." for name in turbines]
         links = {alert["annotations"]["console"] for alert in notification["alerts"]}
         page = "http://127.0.0.1:9464/#/farms/north"
-        assert links == {page, *(f"{page}/turbines/{name}" for name in turbines)}
+        assert links == {f"{page}/forms", *(f"{page}/turbines/{name}" for name in turbines)}
 
         assert len(queries()) > 25
         for chosen in {}, {"farm": ["north"], "turbine": ["T01"]}:
