@@ -112,6 +112,8 @@ def _read(listing: Listing, options: ReadOptions, account: Account) -> WindList:
     written = {
         name: rows[str(i)] for i, name in _distinct(listing.header).items() if str(i) in rows
     }
+    if written and (left := set(_distinct(listing.header).values()) - written.keys()):
+        account.chose(f"left out {', '.join(map(repr, sorted(left)))}, which CSV cannot hold")
     found: dict[str, Unit] = {}
     for role, cells in text.items():
         number, column = numbers.parse_numbers(cells, mark), columns[listing.positions[role]]
