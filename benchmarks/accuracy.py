@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from benchmarks import curtailment, datasets, erasure
+from benchmarks import curtailment, datasets, erasure, slow_change
 from benchmarks.datasets import RATED_KW, days, load
 from benchmarks.results import Result, run
 from curvewatch.config.schema import Refit
@@ -150,25 +150,6 @@ def false_alarms() -> Iterator[Result]:
         )
 
 
-def slow_loss(
-    turbine: int = 0, start_day: int = 460, farm: str = "la-haute-borne", train_days: int = 365
-) -> Iterator[Result]:
-    """A 10% loss injected into one La Haute Borne turbine, after a year's training."""
-    clean = load(farm)
-    table = datasets.scaled(clean, (clean.turbine == turbine) & (days(clean) >= start_day), 0.9)
-    replay, start = backtest(table, train_days), clean.time[0] + start_day * DAY
-    alerts = [e for e in replay.alerts if e.kind == "underperforming"]
-    true = [e.raised for e in alerts if e.turbine == clean.names[turbine] and e.raised >= start]
-    years = len(clean.names) * (days(clean)[-1] - train_days) / 365
-    yield Result("days to raise it", (min(true, default=np.inf) - start) / DAY, "<= 14")
-    yield Result(
-        "false underperforming alerts per turbine-year", (len(alerts) - len(true)) / years, "<= 1"
-    )
-    yield Result(
-        "components learnt from it", sum(p["level_kw"] > 1200 for p in replay.promotions), "== 0"
-    )
-
-
 def noise_mode(
     farm: str = "kelmarsh", factor: float = 0.8, start_day: int = TRAIN_DAYS
 ) -> Iterator[Result]:
@@ -265,11 +246,20 @@ WITH_TARGETS = (
     injected_caps,
     penmanshiel_caps,
     false_alarms,
-    slow_loss,
     noise_mode,
     held_out_days,
     busy_site,
 )
 
 if __name__ == "__main__":
-    run([curtailment_kinds, erased_stretches, *WITH_TARGETS, recipes_compared], sys.argv[1:])
+    run(
+        [
+            curtailment_kinds,
+            erased_stretches,
+            *WITH_TARGETS,
+            *slow_change.WITH_TARGETS,
+            slow_change.beside_the_release,
+            recipes_compared,
+        ],
+        sys.argv[1:],
+    )

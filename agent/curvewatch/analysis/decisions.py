@@ -11,7 +11,13 @@ COLUMNS = (
     *("id", "time", "by", "action", "turbine", "start", "end", "category"),
     *("event", "form_version", "undoes", "undone", "note"),
 )
-_TARGETS = {"ack": "event", "note": "event", "undo": "undoes", "forms": "form_version"}
+_TARGETS = {
+    "ack": "event",
+    "note": "event",
+    "accept": "event",
+    "undo": "undoes",
+    "forms": "form_version",
+}
 
 
 def public(store: FarmStore, own: Decision, undone: Collection[int | None]) -> dict[str, object]:
@@ -21,7 +27,9 @@ def public(store: FarmStore, own: Decision, undone: Collection[int | None]) -> d
     row |= {"undone": own.id in undone, "note": own.note}
     if own.action in _TARGETS:
         row[_TARGETS[own.action]] = own.target
-    elif labels := store.decisions.labels_of(own.id):
+    for span in store.decisions.baselines_of(own.id):
+        row["turbine"], row["start"] = span.turbine, iso(span.start)
+    if labels := store.decisions.labels_of(own.id):
         row["start"] = iso(min(label.start for label in labels))
         row["end"] = iso(max(label.end for label in labels))
         for name in "turbine", "category":

@@ -1,18 +1,17 @@
 """Each turbine's dated changes, as the slow parameters of its days tell them."""
 
-from typing import Literal
-
 from msgspec import Struct
 
 from curvewatch.analysis.statement.basis import Basis
 from curvewatch.records import DAY, Span, iso
+from curvewatch.stages.slow_change import Kind
 
 
 class Change(Struct, frozen=True):
     time: int
     size: float
     """The change in output at the turbine's own wind, as a share."""
-    kind: Literal["power", "anemometer", "unclear"]
+    kind: Kind
 
     def public(self) -> dict[str, object]:
         return {"time": iso(self.time), "size": self.size, "kind": self.kind}
@@ -24,7 +23,7 @@ def slow_changes(basis: Basis, span: Span) -> dict[str, list[Change]]:
     found: dict[str, dict[int, Change]] = {}
     for day in range(first // DAY, (end - 1) // DAY + 1):
         for name, slow in basis.slow(day).items():
-            if slow.deficit:
-                change = Change(slow.onset * DAY, -slow.deficit, "unclear")
-                found.setdefault(name, {})[slow.onset] = change
+            if own := slow.change:
+                change = Change(own.onset * DAY, own.effect.size, own.kind)
+                found.setdefault(name, {})[own.onset] = change
     return {name: list(own.values()) for name, own in found.items()}

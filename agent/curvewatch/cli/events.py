@@ -140,6 +140,40 @@ def note(
     print(f"Event {event} has the note.")
 
 
+@app.command()
+def accept(
+    event: EventId,
+    config: ConfigFile,
+    by: By,
+    since: Annotated[
+        str | None,
+        Option(
+            metavar="TIME",
+            help="Count no loss from this day on. By default, from the event's latest day.",
+            show_default=False,
+        ),
+    ] = None,
+    note: Annotated[str, Option(metavar="TEXT", help="Why.", show_default=False)] = "",
+    farm: FarmName = None,
+) -> None:
+    """Accept a lasting loss, or an anemometer's drift, as the turbine's new baseline.
+
+    Example: curvewatch events accept 42 -c curvewatch.yaml --note "new anemometer"
+    """
+    from curvewatch.cli.stored import see_through, stored_farms
+    from curvewatch.config.load import load_config
+    from curvewatch.config.section import time_zone
+    from curvewatch.store import baselines
+
+    settings = load_config(config)
+    own = settings.farm(farm)
+    first = None if since is None else span_of(since, None, time_zone(own.timezone)).start
+    with stored_farms(settings, own.name) as (store,):
+        number = baselines.accept(store, by, event, first, note)
+        see_through(store, settings, store.decisions.baselines_of(number)[0])
+    print(f"Event {event} is the new baseline. `label --undo {number}` takes that back.")
+
+
 def _record(
     config: Path, farm: str | None, by: str, action: Literal["ack", "note"], event: int, text: str
 ) -> None:

@@ -1,18 +1,12 @@
-from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
 from curvewatch.cli.options import By, ConfigFile, FarmName
-from curvewatch.cli.output import printable, progress
+from curvewatch.cli.output import printable
 from curvewatch.feeds.files.options import ReadOptions
-from curvewatch.records import DAY, InputError
-
-if TYPE_CHECKING:
-    from curvewatch.categories import Label
-    from curvewatch.config.schema import Config
-    from curvewatch.store.farm import FarmStore
+from curvewatch.records import InputError
 
 _TIME_HELP = "Without an offset, it is in the farm's zone."
 
@@ -38,7 +32,7 @@ def label(
     Example: curvewatch label -c curvewatch.yaml --turbine T07 --category scheduled_maintenance
     --start 2026-03-02T08:00 --end 2026-03-02T16:00
     """
-    from curvewatch.cli.stored import stored_farms
+    from curvewatch.cli.stored import see_through, stored_farms
     from curvewatch.config.load import load_config
     from curvewatch.store import labelling
 
@@ -52,13 +46,14 @@ def label(
         raise InputError("give --start, --end and --category, or else --undo alone")
     with stored_farms(settings, own.name, empty=True) as (store,):
         if undo is not None:
-            (_, labels), said = labelling.undo(store, by, undo, note), f"Took back {undo}."
+            (_, span), said = labelling.undo(store, by, undo, note), f"Took back {undo}."
         else:
             assert start and end and category
             labels = [labelling.label_of(store, own, start, end, category, turbine, note)]
             number = labelling.add(store, by, "label", labels, note)
             said = f"{labelling.described(number, *labels)} `label --undo {number}` takes it back."
-        _see_through(store, settings, labels)
+            span = labelling.extent(labels)
+        see_through(store, settings, span)
     print(printable(said))
 
 
@@ -83,7 +78,7 @@ def import_log(
     Example: curvewatch import-log status.csv -c curvewatch.yaml
     """
     from curvewatch.cli.inputs import load_labels
-    from curvewatch.cli.stored import stored_farms
+    from curvewatch.cli.stored import see_through, stored_farms
     from curvewatch.config.load import load_config
     from curvewatch.store import labelling
 
@@ -105,16 +100,5 @@ def import_log(
         number = labelling.add(
             store, by, "import-log", labels, f"{len(labels):,} period(s) from {names}"
         )
-        _see_through(store, settings, labels)
+        see_through(store, settings, labelling.extent(labels))
     print(f"Import {number}: {len(new):,} new period(s). `label --undo {number}` takes it back.")
-
-
-def _see_through(store: "FarmStore", settings: "Config", labels: Sequence["Label"]) -> None:
-    from curvewatch.runtime import upkeep
-    from curvewatch.store import labelling
-
-    span = labelling.extent(labels)
-    days = range(span.start // DAY, span.end // DAY + 1)
-    if dirty := sum(day in days for day in store.days.dirty()):
-        with progress("Assessing", dirty, falling=True) as show:
-            upkeep.see_through(store, settings.farm(store.farm), settings, days, show)

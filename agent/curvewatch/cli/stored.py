@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from curvewatch.cli.output import progress
 from curvewatch.config.schema import Config
-from curvewatch.records import InputError
+from curvewatch.records import DAY, InputError, Span
 from curvewatch.store.database import Database
 from curvewatch.store.farm import FarmStore
 from curvewatch.store.folders import open_to_read, open_to_write
@@ -39,3 +40,13 @@ def stored_farms(
                 f"{config.state_dir} holds no state{whose}; {remedy or '`curvewatch run` makes it'}"
             )
         yield stores
+
+
+def see_through(store: FarmStore, config: Config, span: Span) -> None:
+    """Return once the days that a decision has touched are settled."""
+    from curvewatch.runtime import upkeep
+
+    days = range(span.start // DAY, span.end // DAY + 1)
+    if dirty := sum(day in days for day in store.days.dirty()):
+        with progress("Assessing", dirty, falling=True) as show:
+            upkeep.see_through(store, config.farm(store.farm), config, days, show)

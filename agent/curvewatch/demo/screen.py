@@ -39,6 +39,6 @@ def panel(farm: FarmStatus) -> RenderableType:
                 f"{latest.power:,.0f}",
                 f"{latest.expected_kw:,.0f}",
                 f"{sum(turbine.ledger_kwh.values()) / 1000:.1f}",
-                ", ".join(kind for kind, event in turbine.events.items() if event.alerting),
+                ", ".join(turbine.alerts()),
             )
     return Group(Text(f"\n {iso(farm.clock)}  {headline(farm)}\n", "bold"), table)

@@ -1,12 +1,19 @@
 """An event, and the alert that it may raise."""
 
+from typing import Literal
+
 from msgspec import Struct
 
 from curvewatch.records import ALL_TIME, EventKind, Span, iso
+from curvewatch.stages.assessments import DRIFTS
 
 STILL_OPEN = ALL_TIME.end
 WITHDRAWN = 0
 """In `superseded_by`: the event is gone, and no other has taken its place."""
+Slot = Literal[EventKind, "drift"]
+"""A turbine has at most one open event in each. A drift is `suspect`, yet other faults come and go
+while it lasts."""
+SLOW_CHANGES: tuple[Slot, ...] = "underperforming", "drift"
 
 
 class Event(Struct):
@@ -54,6 +61,14 @@ class Event(Struct):
     @property
     def open(self) -> bool:
         return self.closed == STILL_OPEN
+
+    @property
+    def slot(self) -> Slot:
+        return "drift" if self.kind == "suspect" and self.detail in DRIFTS else self.kind
+
+    @property
+    def is_slow_change(self) -> bool:
+        return self.slot in SLOW_CHANGES
 
     def is_within(self, span: Span) -> bool:
         """In part. An open event lasts through a lull."""

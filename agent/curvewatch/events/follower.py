@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from curvewatch.events.event import Event
+from curvewatch.events.event import STILL_OPEN, Event, Slot
 from curvewatch.events.policy import Policy
 from curvewatch.events.runs import Run
 from curvewatch.records import DAY, HOUR, EventKind
-from curvewatch.stages.assessments import COMMANDED, SITE_LIMIT
+from curvewatch.stages.assessments import COMMANDED, DRIFTS, SITE_LIMIT
 
 PATIENCE: dict[EventKind, int] = {
     "curtailed": 7 * DAY,
@@ -22,6 +22,7 @@ _SAME_COMPONENT, _SAME_LEVEL = 0.012, 0.05
 """As shares of rated. A level that is only seen briefly, through its knee is rough."""
 _BRIEF = HOUR
 _UNNAMED = "", SITE_LIMIT
+_UNCLEAR = "; unclear whether its power or its anemometer has changed"
 
 
 class Follower:
@@ -30,38 +31,40 @@ class Follower:
     def __init__(
         self,
         turbine: str,
-        open_events: dict[EventKind, Event],
+        open_events: dict[Slot, Event],
         last_end: int | None,
         silence_seconds: int,
         *,
         policy: Policy | None = None,
-        since: Mapping[EventKind, int] | None = None,
+        since: Mapping[Slot, int] | None = None,
     ) -> None:
-        """No event of a kind is opened before its time in `since`."""
+        """No event is opened before the time that its slot has in `since`."""
         self.open, self.changed = open_events, dict[int, Event]()
         """`changed` is keyed by the objects' identity, since new events have no id yet."""
         self._turbine, self._last_end, self._silence = turbine, last_end, silence_seconds
         self._policy, self._since = policy, since or {}
+        self._changes: dict[tuple[Slot, int], Event] = {}
+        """The slow changes that it has opened, by their onsets."""
 
     def take(self, run: Run) -> None:
         gap = 0 if self._last_end is None else run.start - self._last_end
         if gap >= self._silence or "silent" in self.open:
             self._end_silence(run.start - gap, run.start)
         self._last_end = run.end
-        for kind, event in list(self.open.items()) if self.open else ():
-            if kind == "clock":  # No run bears on it.
+        for slot, event in list(self.open.items()) if self.open else ():
+            if slot == "clock":  # No run bears on it.
                 continue
             if _is_over(event, run, gap):
                 event.close(run.start)
-                del self.open[kind]
+                del self.open[slot]
             elif run.excused and event.alerting:
                 event.excused, event.alerting = True, False
             self.changed[id(event)] = event
-        if run.loss_onset and (loss := self._event("underperforming", run, run.loss_onset)):
-            loss.lost_kwh += run.lost_kwh * (run.cause == "underperforming")
-            loss.detail = f"{run.deficit:.0%} below its usual output"
-            self._extended(loss, run)
-        if run.kind and (own := self._event(run.kind, run, run.start)):
+        if (of_change := _slot_of_change(run)) and self._is_followed(of_change, run):
+            self._follow_change(of_change, run)
+        if run.kind and self._is_followed(run.kind, run):
+            if (own := self.open.get(run.kind)) is None:
+                own = self.open[run.kind] = Event(self._turbine, run.kind, run.start, run.start)
             own.lost_kwh += run.lost_kwh
             _describe(own, run)
             seconds = (run.end - run.start) * run.evidence
@@ -69,10 +72,23 @@ class Follower:
             own.unshared_seconds += seconds * (not run.shared)
             self._extended(own, run)
 
-    def _event(self, kind: EventKind, run: Run, start: int) -> Event | None:
-        if kind not in self.open and run.start >= self._since.get(kind, run.start):
-            self.open[kind] = Event(self._turbine, kind, start, start)
-        return self.open.get(kind)
+    def _is_followed(self, slot: Slot, run: Run) -> bool:
+        return slot in self.open or run.start >= self._since.get(slot, run.start)
+
+    def _follow_change(self, slot: Slot, run: Run) -> None:
+        """Its days are revised one at a time, so it stays one event across those that lag."""
+        kind: EventKind = "suspect" if slot == "drift" else slot
+        if (event := self.open.get(slot)) is None:
+            fresh = Event(self._turbine, kind, run.change_onset, run.change_onset)
+            event = self.open[slot] = self._changes.setdefault((slot, run.change_onset), fresh)
+            event.closed = STILL_OPEN
+        if slot == "drift":
+            event.detail = run.change or ""
+        else:
+            event.lost_kwh += run.lost_kwh * (run.cause == "underperforming")
+            event.detail = f"{run.deficit:.0%} below its usual output"
+            event.detail += _UNCLEAR * (run.change == "unclear")
+        self._extended(event, run)
 
     def _extended(self, event: Event, run: Run) -> None:
         event.end, event.excused = run.end, run.excused
@@ -94,6 +110,10 @@ class Follower:
             event.close(end)
         if event:
             self.changed[id(event)] = event
+
+
+def _slot_of_change(run: Run) -> Slot | None:
+    return run.change and ("drift" if run.change in DRIFTS else "underperforming")
 
 
 def _describe(event: Event, run: Run) -> None:
@@ -119,8 +139,8 @@ def _describe(event: Event, run: Run) -> None:
 
 def _is_over(event: Event, run: Run, gap: int) -> bool:
     """This also notes in the event what the run says against it."""
-    if event.kind == "underperforming":
-        return not run.loss_onset or run.loss_onset > event.end
+    if event.is_slow_change:
+        return _slot_of_change(run) != event.slot or run.change_onset >= event.end
     if run.start - event.end > PATIENCE[event.kind] or (gap > DAY and event.kind == "stopped"):
         return True
     if run.kind == event.kind:

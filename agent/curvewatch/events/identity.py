@@ -5,9 +5,6 @@ from collections.abc import Callable, Sequence
 from curvewatch.events.event import WITHDRAWN, Event
 from curvewatch.records import DAY, Span
 
-_OF_THEIR_OWN = "underperforming", "silent"
-"""These lie over or between the other kinds, so none of the others ever becomes one."""
-
 
 def connected(old: Sequence[Event], new: Sequence[Event], span: Span) -> tuple[list[Event], ...]:
     """The old and the new events that a change within the span can have affected."""
@@ -21,7 +18,7 @@ def connected(old: Sequence[Event], new: Sequence[Event], span: Span) -> tuple[l
     while frontier:
         event = frontier.pop()
         for index, other in enumerate(events):
-            if not reached[index] and other.kind == event.kind and _overlap(event, other):
+            if not reached[index] and other.slot == event.slot and _overlap(event, other):
                 reached[index] = True
                 frontier.append(other)
     kept = [event for event, hit in zip(events, reached, strict=True) if hit]
@@ -38,7 +35,7 @@ def inherit(old: Sequence[Event], new: Sequence[Event], next_id: Callable[[], in
     heirs = _overlaps(old, new)
     for event, overlapping in zip(old, heirs, strict=True):
         # A stop within a curtailment overlaps it, and yet each has an heir of its own kind.
-        overlapping[:] = [heir for heir in overlapping if heir.kind == event.kind] or overlapping
+        overlapping[:] = [heir for heir in overlapping if heir.slot == event.slot] or overlapping
     left = []
     for event, overlapping in sorted(zip(old, heirs, strict=True), key=lambda pair: pair[0].id):
         if heir := next((heir for heir in overlapping if not heir.id), None):
@@ -72,6 +69,5 @@ def _overlap(event: Event, other: Event) -> bool:
 
 
 def _akin(event: Event, other: Event) -> bool:
-    return event.kind == other.kind or not (
-        event.kind in _OF_THEIR_OWN or other.kind in _OF_THEIR_OWN
-    )
+    """Slow changes lie over the other kinds, and silences between them, so none becomes another."""
+    return len({(own.is_slow_change, own.kind == "silent") for own in (event, other)}) == 1

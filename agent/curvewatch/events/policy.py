@@ -2,19 +2,20 @@
 
 import numpy as np
 
-from curvewatch.events.event import Event
-from curvewatch.records import HOUR, EventKind
+from curvewatch.events.event import Event, Slot
+from curvewatch.records import HOUR
 from curvewatch.stages.assessments import COMMANDED, SITE_LIMIT
 from curvewatch.stages.reference import Reference
 from omgp.lines import CAP_SPACING
 
-LASTING: dict[EventKind, int] = {
+LASTING: dict[Slot, int] = {
     "curtailed": 3 * HOUR,
     "novel": 3 * HOUR,
     "stopped": 2 * HOUR,
     "icing": 2 * HOUR,
     "suspect": HOUR,
     "underperforming": 0,
+    "drift": 0,
 }
 """How much evidence each kind of event needs before it alerts."""
 UNREVIEWED_COMPONENT = HOUR // 2
@@ -61,7 +62,7 @@ class Policy:
             return None
         if event.kind == "curtailed" and (name := self._component(event)):
             return UNREVIEWED_COMPONENT if name in self._reference.unreviewed else None
-        return LASTING.get(event.kind)
+        return LASTING.get(event.slot)
 
     def _component(self, event: Event) -> str | None:
         reference = self._reference

@@ -11,7 +11,7 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from curvewatch.records import DAY, Cause, EventKind
-from curvewatch.stages.assessments import CAUSES_OR_NONE, STATES, Assessments
+from curvewatch.stages.assessments import CAUSES_OR_NONE, CHANGES, STATES, Assessments, ChangeName
 from omgp.arrays import Bools, Floats
 
 GOOD_WIND = 0.1
@@ -42,7 +42,7 @@ class Run(Struct, array_like=True, omit_defaults=True, gc=False):
     """Whether its time counts towards an alert."""
     excused: bool = False
     shared: bool = False
-    loss_onset: int = 0
+    change_onset: int = 0
     level_kw: float | None = None
     """Its last limit."""
     lowest_kw: float | None = None
@@ -50,6 +50,8 @@ class Run(Struct, array_like=True, omit_defaults=True, gc=False):
     site_limit_kw: float | None = None
     on_curve: bool = False
     deficit: float = 0.0
+    change: ChangeName | None = None
+    """The slow loss or drift that began at `change_onset`."""
 
     def absorb(self, later: "Run") -> bool:
         """Take in the run that follows, if it only carries this one on."""
@@ -69,7 +71,7 @@ class Run(Struct, array_like=True, omit_defaults=True, gc=False):
 
     def _gist(self) -> tuple[object, ...]:
         flags = self.evidence, self.excused, self.shared
-        return self.kind, self.cause, self.detail, self.loss_onset, flags
+        return self.kind, self.cause, self.detail, self.change_onset, self.change, flags
 
 
 DayRuns = dict[tuple[int, str], list[Run]]
@@ -84,12 +86,12 @@ def runs_of(assessments: Assessments) -> DayRuns:
     windy = rows.expected_kw >= GOOD_WIND * rows.rated_kw
     curtailed = kind == _KINDS.index("curtailed")
     weak = np.where(curtailed, ~rows.in_state("curtailed"), ~windy & _NEEDS_WIND[kind])
-    excused, shared = rows.excused & ((kind > 0) | (rows.loss_onset > 0)), rows.shared & curtailed
+    excused, shared = rows.excused & ((kind > 0) | (rows.change_onset > 0)), rows.shared & curtailed
     evidence = (kind > 0) & ~weak & ~excused
-    gist = kind, rows.cause, rows.detail, evidence, excused, shared, rows.loss_onset
+    gist = kind, rows.cause, rows.detail, evidence, excused, shared, rows.change_onset
     starts = np.ones(len(rows), bool)
     starts[1:] = rows.time[1:] > rows.end[:-1]
-    for column in rows.turbine, day, *gist:
+    for column in rows.turbine, day, rows.change, *gist:
         starts[1:] |= column[1:] != column[:-1]
     first = np.flatnonzero(starts)
     last = np.append(first[1:], len(rows)) - 1
@@ -116,6 +118,7 @@ def runs_of(assessments: Assessments) -> DayRuns:
         optional(np.where(curtailed, rows.site_limit_kw, np.nan)[last]),
         rows.on_curve[last].tolist(),
         rows.deficit[last].tolist(),
+        [CHANGES[code] for code in rows.change[first].tolist()],
     )
     by_day: DayRuns = {}
     for run, number, turbine in zip(

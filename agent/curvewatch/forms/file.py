@@ -10,6 +10,7 @@ from msgspec import Meta, Struct
 
 from curvewatch.forms.air import Air
 from curvewatch.forms.form import Floor, Form, Identity, Review, Training
+from curvewatch.forms.past import PastDays
 from curvewatch.forms.regime import Regime
 from curvewatch.forms.siting import Siting
 from curvewatch.forms.turbine_types import TurbineType
@@ -72,6 +73,7 @@ class _Format2(_Shared):
     sitings: dict[str, Siting]
     fine_pitch: float
     shared_limits: Review
+    past_days: dict[str, PastDays] = {}
 
 
 def encode(form: Form) -> bytes:
@@ -103,6 +105,7 @@ def encode(form: Form) -> bytes:
             sitings=form.sitings,
             fine_pitch=form.fine_pitch,
             shared_limits=form.shared_limits,
+            past_days=form.past_days,
         )
     )
 
@@ -180,6 +183,8 @@ def _form(file: _Format2) -> Form:
     names = [identity.name for identity in file.components]
     if not len(names) == len(set(names)) == len(mixture.components):
         raise ValueError("expected one distinct name per component")
+    if any(len(own.days) != len(file.past.get(name, ())) for name, own in file.past_days.items()):
+        raise ValueError("expected one past day per residual")
     return Form(
         mixture=mixture,
         identities=file.components,
@@ -205,4 +210,5 @@ def _form(file: _Format2) -> Form:
         rejected_kw=file.rejected_kw,
         shared_limits=file.shared_limits,
         past=file.past,
+        past_days=file.past_days,
     )

@@ -10,6 +10,7 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from curvewatch.forms.air import Air
+from curvewatch.forms.past import PastDays
 from curvewatch.forms.regime import Regime
 from curvewatch.forms.siting import Siting
 from curvewatch.forms.turbine_types import TurbineType
@@ -77,6 +78,7 @@ class Form:
     """Whether limits on the site, or on most of its turbines at once, are expected."""
     past: dict[str, list[int]] = field(default_factory=dict)
     """Each turbine's daily output against its neighbours', in thousandths, oldest first."""
+    past_days: dict[str, PastDays] = field(default_factory=dict)
 
     @cached_property
     def names(self) -> tuple[str, ...]:

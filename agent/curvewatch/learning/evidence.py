@@ -27,7 +27,7 @@ class Archive(Protocol):
 
     identity: str
     """Names the archive in a form's training."""
-    slow_losses: list[Span]
+    slow_changes: list[Span]
     unused_component_id: int
 
     def samples(self, density: float | None, span: Span = ALL_TIME) -> Iterator[Sample]: ...
@@ -55,7 +55,7 @@ class Gatherer:
         self._density = self._form.air.density if self._form.air else None
         self._step = Y_STEP * self._form.mixture.scale
         settings = reference.settings
-        self.never_learnt = [*settings.excluded, *settings.maintenance, *archive.slow_losses]
+        self.never_learnt = [*settings.excluded, *settings.maintenance, *archive.slow_changes]
 
     def gather(self, withheld: Sequence[Span] = (), new_level: float | None = None) -> Evidence:
         """The form's own histogram plus the archive's records, with those at a candidate's level.

@@ -35,7 +35,7 @@ class Result(NamedTuple):
 
 class StoredArchive:
     def __init__(self, store: FarmStore) -> None:
-        self.identity, self.slow_losses = store.state.identity(), store.events.underperforming()
+        self.identity, self.slow_changes = store.state.identity(), store.events.slow_changes()
         self.unused_component_id = store.forms.unused_component_id()
         self.samples, self.pruned = store.history.samples, store.history.pruned
 

@@ -133,7 +133,7 @@ class Watch:
             self.lessons.asked["schedule"], self.changed = Asked(time), True
             self.requests.append(Request("schedule", time))
 
-    def found_slow_loss(self, time: int) -> None:
+    def found_slow_change(self, time: int) -> None:
         """In strong wind a loss first looks like a cap. A refit without its days retracts it."""
         if self._reference.unreviewed:
             self.requests.append(Request("schedule", time))

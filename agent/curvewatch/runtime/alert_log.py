@@ -79,7 +79,7 @@ class AlertLog:
                 end(alert.kind)
             start(alert)
         turbine = feed.session.memory.turbines.get(name)
-        alerting = {k: e for k, e in turbine.events.items() if e.alerting} if turbine else {}
+        alerting = turbine.alerts() if turbine else {}
         for kind in sorted(started.keys() - alerting.keys()):
             end(kind)
         for kind in sorted(alerting.keys() - started.keys()):

@@ -22,10 +22,12 @@ from curvewatch.runtime import moves
 from curvewatch.runtime.history import Progress, reference_for, settle_table
 from curvewatch.runtime.live import LivePass, Scored
 from curvewatch.runtime.roster import Roster
-from curvewatch.stages import engine, summaries, trend
+from curvewatch.stages import engine, summaries
 from curvewatch.stages.reference import Reference
+from curvewatch.stages.slow import Slow, as_array, findings
 from curvewatch.stages.summaries import DaySummary
-from curvewatch.store.events import slow_loss_spans
+from curvewatch.stages.trend import Trend
+from curvewatch.store.events import slow_change_spans
 from curvewatch.store.history import Sample
 from curvewatch.store.memory import Memory
 from curvewatch.store.refits import Outcome
@@ -54,7 +56,7 @@ class _Archive:
     identity = "backtest"
 
     def __init__(self, table: Table, form: Form) -> None:
-        self.slow_losses: list[Span] = []
+        self.slow_changes: list[Span] = []
         self.unused_component_id = max(part.id for part in form.identities) + 1
         self.size = 0
         wind, level = np.empty((2, len(table)))
@@ -91,7 +93,7 @@ class Backtest:
         self.promotions: list[dict[str, Any]] = []
         self.refits: Counter[tuple[Trigger, Outcome]] = Counter()
         self._roster, self._archive = Roster(farm, self.live), _Archive(table, form)
-        self._trend, self._slow = trend.Trend(), dict[int, dict[str, trend.Slow]]()
+        self._trend, self._slow = Trend(), dict[int, dict[str, Slow]]()
         self._summaries: dict[tuple[int, int], DaySummary] = {}
         self._forms: dict[int, Reference] = {}
         """Each day's."""
@@ -131,7 +133,7 @@ class Backtest:
         )
 
     def _next_records(self, done: int) -> Table:
-        """Up to the next scheduled refit, or the end of a day on which a slow loss is found."""
+        """Up to the next scheduled refit, or the end of a day on which a slow change is found."""
         rest = self.table.select(slice(done, None))
         records, reference = next(rest.in_whole_days(engine.CHUNK_RECORDS)), self.live.reference
         if (due := self.watch.refit_due(int(rest.time[0]))) is not None:
@@ -140,18 +142,17 @@ class Backtest:
             )
         new = records.between(Span((max(self._slow, default=-1) + 1) * DAY, ALL_TIME.end))
         for day, summary in summaries.summarise(new, reference).items() if len(new) else ():
-            before = self._slow[max(self._slow)] if self._slow else {}
             self._slow[day] = slow = self._trend.slow(day, reference.form, summary)
             self._summaries[day, reference.version] = summary
             self._trend.add(day, reference.form.lineage, summary, slow)
-            if any(own.onset and own.onset != before.get(n, own).onset for n, own in slow.items()):
+            if findings(slow):
                 return records.between(Span(ALL_TIME.start, (day + 1) * DAY))
         return records
 
     def _live_through(self, records: Table) -> int:
         """Stops early at a request. Returns the time of the last record taken."""
         days, period = np.unique(records.time // DAY, return_inverse=True)
-        slow = trend.as_array([self._slow[day] for day in days.tolist()], records.names)
+        slow = as_array([self._slow[day] for day in days.tolist()], records.names)
         slow, memory = slow[period, records.turbine], self.live.memory
         for position in np.unique(records.turbine).tolist():
             self._roster.hear(records.names[position])
@@ -169,10 +170,10 @@ class Backtest:
             if size and (turbine := memory.turbines[name]).assessed_until:
                 turbine.records += size
                 turbine.newest = turbine.heard = turbine.assessed_until - records.interval
-        now, losses = int(records.time[-1]), slow_loss_spans(self.live.changed.values())
-        if len(losses) > len(self._archive.slow_losses):
-            self.watch.found_slow_loss(now)
-        self._archive.slow_losses = losses
+        now, losses = int(records.time[-1]), slow_change_spans(self.live.changed.values())
+        if len(losses) > len(self._archive.slow_changes):
+            self.watch.found_slow_change(now)
+        self._archive.slow_changes = losses
         self.watch.follow_schedule(now)
         return now
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import get_args
 
 from curvewatch.events import groups, identity
-from curvewatch.events.event import Event
+from curvewatch.events.event import Event, Slot
 from curvewatch.events.follower import Follower
 from curvewatch.events.runs import DayRuns, Run, lost_by_cause
 from curvewatch.records import DAY, EventKind, Span, day_span
@@ -93,7 +93,7 @@ class Books:
         for kind, events in moved.items():
             for regrouped in self._regroup(kind, events):
                 turbine = self._turbines.get(regrouped.turbine)
-                current = turbine and turbine.events.get(kind)
+                current = turbine and turbine.events.get(regrouped.slot)
                 if not (current and current.id == regrouped.id):
                     current = changed.get(regrouped.id, regrouped)
                 current.group, changed[current.id] = regrouped.group, current
@@ -104,10 +104,10 @@ class Books:
     def _rebuild(self, name: str, turbine: Turbine, day: int, touching: list[Event]) -> None:
         """Follow the turbine's runs again, from before the day until they agree with the past."""
         span, ledger = day_span(day), self._store.ledger
-        since = dict.fromkeys(get_args(EventKind), span.start)
+        since = dict.fromkeys(get_args(Slot), span.start)
         for event in touching:
             if event.kind != "clock":
-                since[event.kind] = min(since[event.kind], event.start)
+                since[event.slot] = min(since[event.slot], event.start)
         first_day = min(since.values()) // DAY
         follower = Follower(
             name, {}, ledger.end_before(name, first_day), self._silence, since=since
@@ -132,13 +132,13 @@ class Books:
         old, new = identity.connected(old, new, span)
         for event in old:
             if event.open:
-                turbine.events.pop(event.kind, None)
+                turbine.events.pop(event.slot, None)
         self._vacated += [Event(name, event.kind, event.start, event.end) for event in old]
         left = identity.inherit(old, new, self._live.new_id)
         assert self._live.policy
         for event in new:
             if event.open and is_present:
-                turbine.events[event.kind] = event
+                turbine.events[event.slot] = event
                 self._live.policy.bring_up_to_date(event)
             elif event.open:
                 event.close(event.end)
@@ -169,7 +169,7 @@ class Books:
 
 
 def _uneventful(runs: list[Run]) -> bool:
-    return len(runs) == 1 and not (runs[0].kind or runs[0].cause or runs[0].loss_onset)
+    return len(runs) == 1 and not (runs[0].kind or runs[0].cause or runs[0].change_onset)
 
 
 def _extent(runs: list[Run]) -> tuple[int, int]:

@@ -13,7 +13,7 @@ from curvewatch.runtime.history import SettledHistory
 from curvewatch.stages import air
 from curvewatch.stages.quality import WIND_FAULTS
 from curvewatch.stages.reference import Reference
-from curvewatch.stages.trend import Slow
+from curvewatch.stages.slow import Slow
 from curvewatch.store.decisions import Decision
 from curvewatch.table import Table
 
@@ -61,7 +61,7 @@ class FileBasis:
         return list(self._partial.between(span).records())
 
     def slow(self, day: int) -> Mapping[str, Slow]:
-        return self._settled.slow.get(day, {})
+        return self._settled.notes[day].best if day in self._settled.notes else {}
 
     def labels(self, span: Span) -> list[Label]:
         return []

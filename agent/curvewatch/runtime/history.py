@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import count, groupby
+from itertools import count, groupby, starmap
 
 import numpy as np
 import polars as pl
@@ -22,8 +22,10 @@ from curvewatch.runtime.live import add_energy
 from curvewatch.stages import engine, settling, summaries
 from curvewatch.stages.assessments import Assessments
 from curvewatch.stages.reference import Reference, Settings
+from curvewatch.stages.slow import findings
 from curvewatch.stages.summaries import DaySummary
-from curvewatch.stages.trend import Slow, Trend
+from curvewatch.stages.trend import Trend
+from curvewatch.store.days import DayNotes
 from curvewatch.table import Table
 from omgp.arrays import Ints
 
@@ -38,8 +40,7 @@ class SettledHistory:
     versions: Ints
     """The form behind each assessment."""
     farm: Farm
-    slow: Mapping[int, Mapping[str, Slow]]
-    """Each day's slow parameters."""
+    notes: Mapping[int, DayNotes]
 
     @cached_property
     def runs(self) -> DayRuns:
@@ -107,26 +108,37 @@ def settle_table(
     advance: Progress = lambda done: None,
 ) -> SettledHistory:
     """`reference_of` gives each day's form. `known` has summaries by day and version."""
-    trend, slow, versions = Trend(), dict[int, dict[str, Slow]](), list[Ints]()
-
-    def settled(reference: Reference, days: list[int]) -> Assessments:
-        found = {day: (known or {}).get((day, reference.version)) for day in days}
-        if missing := [day for day, summary in found.items() if summary is None]:
-            unknown = table.between(Span(missing[0] * DAY, (missing[-1] + 1) * DAY))
-            found |= summaries.summarise(unknown, reference)
-        for day, summary in found.items():
-            assert summary is not None
-            slow[day] = trend.slow(day, reference.form, summary)
-            trend.add(day, reference.form.lineage, summary, slow[day])
-        rows = settling.settle(table, reference, {day: slow[day] for day in days})
-        versions.append(np.full(len(rows), reference.version))
-        advance(sum(map(len, versions)))
-        return rows
-
-    parts = (
-        settled(reference, list(days))
+    stretches = [
+        (reference, list(days))
         for chunk in table.in_whole_days(engine.CHUNK_RECORDS)
         for reference, days in groupby(np.unique(chunk.time // DAY).tolist(), reference_of)
-    )
-    assessments = Assessments.join(parts, len(table))
-    return SettledHistory(table, assessments, np.concatenate(versions), farm, slow)
+    ]
+    trend, notes, versions = Trend(), dict[int, DayNotes](), list[Ints]()
+    for reference, days in stretches:
+        for day, summary in _summaries(table, reference, days, known or {}).items():
+            slow = trend.slow(day, reference.form, summary)
+            trend.add(day, reference.form.lineage, summary, slow)
+            notes[day] = DayNotes(reference.form.lineage, summary, slow)
+        advance(int(table.time.searchsorted((days[-1] + 1) * DAY)) // 2)
+    found = {day: own for day in notes if (own := findings(notes[day].slow))}
+    for day in notes:
+        notes[day] = notes[day].revised_by(day, (found[later] for later in found if later > day))
+
+    def settled(reference: Reference, days: list[int]) -> Assessments:
+        rows = settling.settle(table, reference, {day: notes[day].best for day in days})
+        versions.append(np.full(len(rows), reference.version))
+        advance((len(table) + sum(map(len, versions))) // 2)
+        return rows
+
+    assessments = Assessments.join(starmap(settled, stretches), len(table))
+    return SettledHistory(table, assessments, np.concatenate(versions), farm, notes)
+
+
+def _summaries(
+    table: Table, reference: Reference, days: list[int], known: Mapping[tuple[int, int], DaySummary]
+) -> dict[int, DaySummary]:
+    found = {day: known[key] for day in days if (key := (day, reference.version)) in known}
+    if missing := [day for day in days if day not in found]:
+        unknown = table.between(Span(missing[0] * DAY, (missing[-1] + 1) * DAY))
+        found |= summaries.summarise(unknown, reference)
+    return {day: found[day] for day in days}

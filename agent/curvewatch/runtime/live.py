@@ -105,7 +105,7 @@ class LivePass:
             turbine = self.memory.turbines[name]
             if (
                 turbine.events
-                or any(run.kind or run.loss_onset for run in runs)
+                or any(run.kind or run.change_onset for run in runs)
                 or len(runs) > 1
                 or runs[0].start != turbine.assessed_until
             ):

@@ -12,10 +12,10 @@ from curvewatch.forms.form import Form
 from curvewatch.learning.watch import Lessons, Watch
 from curvewatch.records import DAY, day_span
 from curvewatch.runtime.history import Progress, SettledHistory, settle_table
-from curvewatch.stages import air, engine, summaries
+from curvewatch.stages import air, engine
 from curvewatch.stages.assessments import STATES
 from curvewatch.stages.reference import Reference, Settings
-from curvewatch.stages.summaries import DaySummary
+from curvewatch.stages.slow import first_revised
 from curvewatch.store import days as stored_days
 from curvewatch.store.farm import FarmStore
 from curvewatch.store.forms import Packed
@@ -38,13 +38,8 @@ def load(
         version = store.forms.add(Packed.of(form), origin)
     settings = Settings.of(farm, store.decisions.labels())
     reference = Reference(form, version, settings, table.interval)
-    known = {
-        (day, version): summary
-        for chunk in table.in_whole_days(engine.CHUNK_RECORDS)
-        for day, summary in summaries.summarise(chunk, reference).items()
-    }
     settled = settle_table(
-        table, lambda day: reference, farm, known=known, advance=lambda done: advance(done // 3)
+        table, lambda day: reference, farm, advance=lambda done: advance(done // 3)
     )
     watch, done = Watch(Lessons(), farm, Refit()), 0
     watch.adopt(reference)
@@ -55,7 +50,7 @@ def load(
         with store.database.transaction():
             store.records.put(chunk, version, scores, rows)
             for day in np.unique(chunk.time // DAY).tolist():
-                _put_day(store, settled, reference, day, known[day, version])
+                _put_day(store, settled, reference, day)
         advance((len(table) + 2 * done) // 3)
     with store.database.transaction():
         store.ledger.put((*key, encode_runs(runs)) for key, runs in settled.runs.items())
@@ -64,15 +59,16 @@ def load(
         _put_present(store, settled, reference)
 
 
-def _put_day(
-    store: FarmStore, settled: SettledHistory, reference: Reference, day: int, summary: DaySummary
-) -> None:
+def _put_day(store: FarmStore, settled: SettledHistory, reference: Reference, day: int) -> None:
     every, span = settled.assessments, day_span(day)
     rows = every.select(slice(*np.searchsorted(every.time, [span.start, span.end])))
-    notes = stored_days.DayNotes(reference.form.lineage, summary, dict(settled.slow[day]))
     directions = air.bearing(settled.table.between(span).wind_direction)
     packed = stored_days.pack(rows, directions, reference.interval)
-    store.days.put(day, reference.version, msgspec.msgpack.encode(notes), packed)
+    notes, revises = (
+        msgspec.msgpack.encode(settled.notes[day]),
+        first_revised(settled.notes[day].slow),
+    )
+    store.days.put(day, reference.version, notes, packed, revises)
 
 
 def _put_present(store: FarmStore, settled: SettledHistory, reference: Reference) -> None:
@@ -122,7 +118,7 @@ def _turbines(
             heard=newest,
             records=int(counts[position]),
             latest=latest,
-            events={event.kind: event for event in still_open if event.turbine == name},
+            events={event.slot: event for event in still_open if event.turbine == name},
             counted_kwh=lost[name],
             ledger_kwh=lost[name],
         )

@@ -19,9 +19,11 @@ from curvewatch.runtime.live import LivePass, Scored, add_energy
 from curvewatch.runtime.roster import Roster
 from curvewatch.runtime.settler import DayResult
 from curvewatch.signals import PASSIVE
-from curvewatch.stages import air, settling, trend
+from curvewatch.stages import air, settling
 from curvewatch.stages.reference import Reference, Settings
-from curvewatch.store.events import slow_loss_spans
+from curvewatch.stages.slow import Slow, as_array
+from curvewatch.stages.trend import Origin
+from curvewatch.store.events import slow_change_spans
 from curvewatch.store.farm import FarmStore
 from curvewatch.store.memory import Memory, Turbine
 from curvewatch.store.state import encode
@@ -54,7 +56,7 @@ class Session:
         self._waiting: dict[tuple[str, int], Record] = {}
         self._late: set[tuple[str, int]] = set()
         self._swept = self._revision = 0
-        self._losses = {span.start for span in store.events.underperforming()}
+        self._losses = {span.start for span in store.events.slow_changes()}
         store.state.identity()
         self.follow_active_form()
         self._retire_absent()
@@ -138,7 +140,9 @@ class Session:
             return False
         assert self.reference
         self._books.replace(result.day, result.runs)
-        days.put(result.day, result.form_version, result.notes, result.assessments)
+        days.put(result.day, result.form_version, result.notes, result.assessments, result.revises)
+        for earlier in result.revisit:
+            days.mark(earlier, self.now, postpone=False)
         self.counts["settled"] += 1
         if result.then is not None:
             days.doubt(result.then)
@@ -146,9 +150,9 @@ class Session:
         moves.catch_up(
             self.store, self.reference, result.day, result.form_version, events, self.now
         )
-        if found := {span.start for span in slow_loss_spans(events)} - self._losses:
+        if found := {span.start for span in slow_change_spans(events)} - self._losses:
             self._losses |= found
-            self.watch.found_slow_loss(self.memory.farm.clock)
+            self.watch.found_slow_change(self.memory.farm.clock)
         if result.day >= self._slow_day:
             self._load_slow()
         return True
@@ -245,16 +249,14 @@ class Session:
     def _assess(self, records: list[Record], *, late: bool) -> Scored:
         assert self.reference
         table, factors = Table.of(records, self.interval), self.reference.form.wind_factors
-        slow = {n: self.memory.slow.get(n) or trend.Slow(factors.get(n, 1.0)) for n in table.names}
-        if late:  # A slow loss of today says nothing about another day.
-            slow = {name: trend.Slow(own.wind_factor) for name, own in slow.items()}
+        slow = {n: self.memory.slow.get(n) or Slow(factors.get(n, 1.0)) for n in table.names}
+        if late:  # A slow change of today says nothing about another day.
+            slow = {name: structs.replace(own, change=None) for name, own in slow.items()}
         if self.reference.form.air:
             self.counts["density_fallbacks"] += int(
                 np.isnan(air.plausible(table, "temperature")).sum()
             )
-        return self.live.assess(
-            table, trend.as_array([slow], table.names)[0, table.turbine], late=late
-        )
+        return self.live.assess(table, as_array([slow], table.names)[0, table.turbine], late=late)
 
     def _store(self, scored: Scored) -> None:
         self.store.records.put(
@@ -292,7 +294,7 @@ class Session:
     def _load_slow(self) -> None:
         assert self.reference
         newest = self.store.days.newest(self.memory.farm.clock // DAY)
-        origin = self.store.state.get("origin", trend.Origin | None, None)  # type: ignore[arg-type]
+        origin = self.store.state.get("origin", Origin | None, None)  # type: ignore[arg-type]
         self._slow_day, known = (newest.day, newest.notes) if newest else (0, origin)
         self.memory.slow = (
             known.slow if known and known.lineage == self.reference.form.lineage else {}

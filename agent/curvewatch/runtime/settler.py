@@ -11,6 +11,7 @@ from curvewatch.events.runs import runs_of
 from curvewatch.records import day_span
 from curvewatch.stages import air, settling, summaries
 from curvewatch.stages.reference import Reference, Settings
+from curvewatch.stages.slow import Slow, findings, first_revised
 from curvewatch.stages.summaries import DaySummary
 from curvewatch.stages.trend import WINDOW_DAYS, Origin, Trend
 from curvewatch.store import days as stored_days
@@ -34,6 +35,9 @@ class DayResult(Struct):
     runs: dict[str, bytes] = {}
     then: int | None = None
     """A later day whose slow parameters are in doubt once this result is in."""
+    revises: int | None = None
+    revisit: list[int] = []
+    """Earlier days that must be settled again, because this one has found something out."""
 
 
 class Settler:
@@ -71,7 +75,8 @@ class Settler:
 
     def _walk(self, first: int, results: list[DayResult]) -> None:
         """Settle this day, and each later one that is due or whose slow parameters have moved."""
-        trend = Trend(self._store.state.get("origin", Origin | None, None))  # type: ignore[arg-type]
+        origin = self._store.state.get("origin", Origin | None, None)  # type: ignore[arg-type]
+        trend = Trend(origin, self._store.decisions.baselines())
         for earlier, _, notes in self._store.days.settled(first - _TREND_DAYS, first - 1):
             trend.add(earlier, notes.lineage, notes.summary, notes.slow)
         last_change = first
@@ -94,7 +99,15 @@ class Settler:
             )
             trend.add(day, notes.lineage, notes.summary, notes.slow)
             results.append(self._settle(day, table, reference, notes))
+            results[-1].revisit = self._revised_by(day, old.notes.slow if old else {}, notes.slow)
             last_change = day
+
+    def _revised_by(self, day: int, old: dict[str, Slow], new: dict[str, Slow]) -> list[int]:
+        """Each has a result by the time that this day's is committed."""
+        if findings(old) == findings(new):
+            return []
+        first = min(first_revised(slow) or day for slow in (old, new))
+        return [own for own in range(first, day) if own in self._versions or own in self._dirty]
 
     def _days_from(self, first: int) -> Iterator[tuple[int, Settled | None]]:
         for day in sorted(
@@ -126,10 +139,12 @@ class Settler:
 
     def _settle(self, day: int, table: Table, reference: Reference, notes: DayNotes) -> DayResult:
         marks = self._dirty[day].marks if day in self._dirty else 0
+        notes = notes.revised_by(day, (own.slow for own in self._store.days.revising(day)))
         result = DayResult(day, marks, reference.version, msgspec.msgpack.encode(notes))
+        result.revises = first_revised(notes.slow)
         self._records += len(table)
         if notes.summary:
-            rows = settling.settle(table, reference, {day: notes.slow})
+            rows = settling.settle(table, reference, {day: notes.best})
             directions = air.bearing(table.between(day_span(day)).wind_direction)
             result.assessments = stored_days.pack(rows, directions, reference.interval)
             by_day = runs_of(rows)

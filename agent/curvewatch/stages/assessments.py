@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from typing import Self, get_args
+from typing import Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,11 @@ STATE = {state: code for code, state in enumerate(STATES)}
 CAUSE = {cause: code for code, cause in enumerate(CAUSES_OR_NONE)}
 COMMANDED, SITE_LIMIT = "commanded", "site limit"
 """The details that are neither a component's name nor a data fault."""
+Drift = Literal["anemometer reads high", "anemometer reads low"]
+ChangeName = Literal["power", "unclear", Drift]
+DRIFTS: tuple[Drift, ...] = get_args(Drift)
+CHANGES: tuple[ChangeName | None, ...] = (None, *get_args(ChangeName))
+CHANGE = {name: code for code, name in enumerate(CHANGES)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +65,10 @@ class Assessments:
     on_curve: Bools
     """Whether it runs on one of the form's free curves."""
     deficit: Floats
-    loss_onset: Ints
-    """When the turbine's slow loss began, or 0 if it has none."""
+    change: NDArray[np.int8]
+    """The turbine's slow loss or drift, as positions in `CHANGES`."""
+    change_onset: Ints
+    """When that began, or 0."""
 
     def __len__(self) -> int:
         return self.time.size

@@ -26,7 +26,11 @@ TRACK = np.dtype(
     ]
 )
 SLOW = np.dtype(
-    [("wind_factor", "f8"), ("neighbour_factor", "f8"), ("deficit", "f8"), ("onset", "i8")]
+    [
+        *((name, "f8") for name in ("wind_factor", "neighbour_factor", "output_factor", "deficit")),
+        ("change", "i1"),
+        ("onset", "i8"),
+    ]
 )
 SHORT_Z = -2.0
 """A record this many deviations from its potential has fallen short."""
@@ -85,7 +89,9 @@ def assess(
     form, mixture = reference.form, reference.form.mixture
     rated = reference.rated_of(table.names)[rows.turbine]
     power = rows.power / rated
-    potential = reference.curves.at(wind * slow["wind_factor"], slow["deficit"])
+    potential = reference.curves.at(
+        wind * slow["wind_factor"], slow["output_factor"], slow["deficit"]
+    )
     z = potential.z(power)
     ceiling = SIGNALS["power"].plausible[1] * max(mixture.scale / reference.rated, 1)
     fault, following["quality"] = quality.faults(
@@ -156,7 +162,7 @@ def assess(
         hints=hinted,
         regime=posterior,
         short=short,
-        unexplained=_unexplained(reference, wind, power, running & (np.abs(z) > -SHORT_Z)),
+        unexplained=_unexplained(reference, wind, power, slow, running & (np.abs(z) > -SHORT_Z)),
         iced=iced,
         under_site_limit=~np.isnan(on_site.limit_kw),
         site_loss=on_site.unseen_kw / rated,
@@ -170,7 +176,9 @@ def assess(
         in_service = np.isin(rows.status, settings.service_status)
     excused = in_service | reference.maintenance.holds(*where) | (commanded & stopped.stopped)
     unlearnt = excused | commanded | stopped.storm | (iced & ~still)
-    unlearnt |= (slow["deficit"] > 0) | reference.excluded.holds(*where)
+    unlearnt |= (
+        (slow["change"] > 0) | (slow["output_factor"] < 1) | reference.excluded.holds(*where)
+    )
     seconds = tracks.seconds(look_ahead=look_ahead)
     assessments = Assessments(
         names=table.names,
@@ -198,16 +206,21 @@ def assess(
         stepped=steady.stepped,
         on_curve=posterior.curve >= 0,
         deficit=slow["deficit"],
-        loss_onset=slow["onset"],
+        change=slow["change"],
+        change_onset=slow["onset"],
     )
     back = np.empty_like(order)
     back[order] = np.arange(order.size)
     return assessments.select(back), Memory(following, weather, steps)
 
 
-def _unexplained(reference: Reference, wind: Floats, power: Floats, far: Bools) -> Bools:
-    """Records that are `far` from their own turbine's curve, and novel to the mixture."""
-    novel = np.zeros(far.size, bool)
-    if far.any():
-        novel[far] = reference.form.mixture.score(wind[far], power[far] * reference.rated).novel
+def _unexplained(
+    reference: Reference, wind: Floats, power: Floats, slow: Carry, far: Bools
+) -> Bools:
+    """Records that are `far` from their own turbine's curve, and novel to the mixture both as
+    they came and with the turbine's factors allowed for."""
+    novel, power = far.copy(), power * reference.rated
+    for x, y in (wind, power), (wind * slow["wind_factor"], power / slow["output_factor"]):
+        if novel.any():
+            novel[novel] = reference.form.mixture.score(x[novel], y[novel]).novel
     return novel

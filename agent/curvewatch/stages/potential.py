@@ -56,7 +56,9 @@ class Curves:
         step = np.fmin(np.fmax(power * (_POWER_STEPS / self.top) + 0.5, 0), _POWER_STEPS)
         return np.asarray(self._by_power[step.astype(np.intp)])
 
-    def at(self, wind: Floats, deficit: Floats | float = 0.0) -> Potential:
+    def at(
+        self, wind: Floats, output_factor: Floats | float = 1.0, deficit: Floats | float = 0.0
+    ) -> Potential:
         """Beyond the grid every table holds its end value."""
         position = np.clip((wind - self._wind[0]) / (self._wind[1] - self._wind[0]), 0, None)
         index = np.minimum(position, self._wind.size - 2).astype(np.int64)
@@ -66,7 +68,8 @@ class Curves:
             low: Floats = table[index]
             return np.asarray(low + share * (table[index + 1] - low))
 
-        healthy, curves = np.maximum(read(self._mean), 0), np.empty((wind.size, len(self._free)))
+        healthy = np.maximum(read(self._mean), 0) * output_factor
+        curves = np.empty((wind.size, len(self._free)))
         for column, table in enumerate(self._free):
             curves[:, column] = read(table)
         free = healthy * (1 - deficit)

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from curvewatch.records import DAY, HOUR, Span
-from curvewatch.stages import engine, labels, sources, trend
+from curvewatch.stages import engine, labels, sources
 from curvewatch.stages.assessments import Assessments
 from curvewatch.stages.reference import Reference
-from curvewatch.stages.trend import Slow
+from curvewatch.stages.slow import Slow, as_array
 from curvewatch.table import Table
 
 MARGIN_BEFORE = 6 * HOUR
@@ -34,7 +34,7 @@ def settle(
     edges = np.searchsorted(table.time, [(view.start, view.end) for view in views])
     rows = np.concatenate([np.arange(first, end) for first, end in edges])
     period = np.repeat(np.arange(len(days)), np.diff(edges).ravel())
-    slow = trend.as_array(list(days.values()), table.names)[period, table.turbine[rows]]
+    slow = as_array(list(days.values()), table.names)[period, table.turbine[rows]]
     seen = table.select(rows)
     assessments, _ = engine.assess(seen, period, reference, slow, look_ahead=True)
     own = assessments.time // DAY == np.array(list(days))[period]

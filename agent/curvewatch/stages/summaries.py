@@ -24,7 +24,9 @@ class Parameters:
     guard: int = HOUR
     """This close to a limit, records have often lost a little that nothing shows."""
     least_full_load_hours: float = 0.3
-    """A calmer day says nothing about a slow loss."""
+    """A calmer day says nothing about a slow change."""
+    half_weight_hours: float = 8.0
+    """A day with this many full-load hours has a windiness of a half."""
 
 
 DEFAULTS = Parameters()
@@ -43,9 +45,22 @@ class Summary(Struct, frozen=True, gc=False):
     """The factor on its exposure that makes the neighbours predict the day's free running."""
     neighbour_weight: float
     """The sum of that prediction's leverage, in hours."""
+    full_load_hours: float
+    """What the form's curve gives for the day's free running."""
+    lift: float
+    """The change in `wind_factor` that a relative change in power would cause."""
+    elasticity: float
+    """The relative change in the day's output that one in its wind would cause."""
+    against_neighbours: float | None
+    """Power over what the neighbours predict."""
 
 
 DaySummary = dict[str, Summary]
+
+
+def windiness(full_load_hours: float, limits: Parameters = DEFAULTS) -> float:
+    """How much a day says about the turbine's output, from 0 to 1."""
+    return full_load_hours / (full_load_hours + limits.half_weight_hours)
 
 
 def summarise(table: Table, reference: Reference) -> dict[int, DaySummary]:
@@ -63,6 +78,7 @@ def _look(table: Table, reference: Reference) -> Assessments:
     day = table.time // DAY
     period = np.append(0, np.cumsum(day[1:] != day[:-1]))
     slow = np.zeros(len(table), engine.SLOW)
+    slow["output_factor"] = 1
     slow["wind_factor"] = _fitted_factors(reference, table.names)[table.turbine]
     return engine.assess(table, period, reference, slow, look_ahead=False)[0]
 
@@ -92,24 +108,30 @@ def of_assessments(
     predicted = grid.gather(reference.neighbours(rows.names).predict(grid.spread(freely)))
     compared = ~np.isnan(freely - predicted)
     leverage = total(reference.curves.leverage_at(predicted), compared)
+
+    def ratio(above: Floats, below: Floats) -> Floats:
+        enough = below >= limits.least_full_load_hours
+        return np.where(enough, above / np.maximum(below, 1e-3), np.nan)
+
     columns = (
         factor.round(3),
         _two_digits(weight),
-        (total(power) / np.maximum(usual, 1e-9)).round(3),
+        ratio(total(power), usual).round(3),
         (1 + total(freely - predicted, compared) / np.maximum(leverage, 1e-3)).round(2),
         _two_digits(leverage),
+        _two_digits(usual),
+        (total(own.free * own.leverage) / np.maximum(weight, 1e-3)).round(1),
+        (total(own.leverage) / np.maximum(total(own.free), 1e-3)).round(1),
+        ratio(total(freely, compared), total(predicted, compared)).round(2),
     )
-    windy, present = usual >= limits.least_full_load_hours, np.zeros(shape, bool)
+    present, values = np.zeros(shape, bool), np.stack(columns, axis=-1)
     present[period, rows.turbine] = True
+    optional = np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
     return {
         day: {
-            name: Summary(fitted, hours, output if has_wind else None, *among)
-            for name, there, has_wind, fitted, hours, output, *among in zip(
-                rows.names, *row, strict=True
-            )
-            if there
+            name: Summary(*own) for name, there, own in zip(rows.names, *row, strict=True) if there
         }
-        for day, *row in zip(*(c.tolist() for c in (days, present, windy, *columns)), strict=True)
+        for day, *row in zip(days.tolist(), present.tolist(), optional, strict=True)
     }
 
 

@@ -1,42 +1,37 @@
-"""Slow parameters: each turbine's two factors and its slow loss, from the days before."""
+"""Working out each turbine's slow parameters from the summaries of the days before."""
 
-from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
-from msgspec import Struct, structs
+from msgspec import Struct
+from msgspec.structs import replace
 
 from curvewatch.forms.form import Form
-from curvewatch.records import DAY
-from curvewatch.stages import engine, slow_loss
-from curvewatch.stages.slow_loss import PAST_DAYS, RECENT_DAYS
-from curvewatch.stages.summaries import DaySummary
-from curvewatch.stages.tracks import Carry
+from curvewatch.records import DAY, Span
+from curvewatch.stages import slow_change, steps
+from curvewatch.stages.diary import Diary
+from curvewatch.stages.slow import Slow, first_revised
+from curvewatch.stages.slow_change import Change
+from curvewatch.stages.summaries import DaySummary, windiness
 
-WINDOW_DAYS = PAST_DAYS
-"""A day's parameters depend on no day earlier than this."""
+WINDOW_DAYS = 365
+"""A day's parameters depend on no summary older than this."""
+NEIGHBOUR_DAYS = 60
+"""Wakes differ with the wind's direction, so the neighbour factor needs many kinds of weather."""
 _FACTOR_DAYS = 14
 _FITTED_WEIGHT = 0.5
 """How much the form's own factor counts, in the unit of `Summary.weight`."""
-_FACTOR_STEP = 0.002
-_FACTOR_RANGE = 0.8, 1.2
-NEIGHBOUR_DAYS = 60
-"""Wakes differ with the wind's direction, so the neighbour factor needs many kinds of weather."""
 _SITED_WEIGHT = 50.0
 """How much the form's own exposure counts, in the unit of `Summary.neighbour_weight`."""
-
-
-class Slow(Struct, frozen=True, omit_defaults=True, gc=False):
-    wind_factor: float = 1.0
-    deficit: float = 0.0
-    """The share of its output that the turbine is losing."""
-    onset: int = 0
-    """The day on which that loss began."""
-    usual: float = 0.0
-    """The residual that it is measured against."""
-    neighbour_factor: float = 1.0
-    """On the exposure that the form gives it."""
+_FACTOR_STEP = 0.002
+_FACTOR_RANGE = 0.8, 1.2
+_ORDINARY_HOURS = 4.0
+"""Full-load hours, for the days of which the first release kept only the residual."""
+_GAIN_DAYS = 45
+"""A gain that has lasted this long becomes the baseline, unless it is the anemometer's."""
+_LONELY_DAYS = 5
+"""With no neighbour for this long, nothing shows a change any more."""
 
 
 class Origin(Struct, frozen=True):
@@ -48,129 +43,164 @@ class Origin(Struct, frozen=True):
     slow: dict[str, Slow]
 
 
-class _Series:
-    """Values by day, in order."""
-
-    def __init__(self) -> None:
-        self.days: list[int] = []
-        self.values: list[float] = []
-
-    def add(self, day: int, value: float) -> None:
-        self.days.append(day)
-        self.values.append(value)
-
-    def index(self, day: int) -> int:
-        return bisect_left(self.days, day)
-
-    def between(self, first: int, end: int) -> list[float]:
-        return self.values[self.index(first) : self.index(end)]
-
-    def cut(self, day: int) -> None:
-        kept = self.index(day)
-        del self.days[kept:], self.values[kept:]
-
-
-class _Past:
-    def __init__(self) -> None:
-        self.factors, self.weights = _Series(), _Series()
-        self.residuals, self.healthy = _Series(), _Series()
-        self.neighbour_factors, self.neighbour_weights = _Series(), _Series()
-        self.day, self.slow, self.last_loss_day = -WINDOW_DAYS - 1, Slow(), -1
-
-
 class Trend:
-    """Give it each day in order. It then knows the parameters of any later day."""
+    """Give it each day in order. It then knows the parameters of any later day.
 
-    def __init__(self, origin: Origin | None = None) -> None:
-        self._origin, self._lineage = origin, ""
-        self._pasts: dict[str, _Past] = defaultdict(_Past)
+    A change that began by the end of a span in `accepted` is the baseline from that span's start.
+    """
+
+    def __init__(self, origin: Origin | None = None, accepted: Sequence[Span] = ()) -> None:
+        self._origin, self._accepted, self._lineage = origin, accepted, ""
+        self._diaries: dict[str, Diary] = defaultdict(Diary)
+        self._inherited: dict[tuple[str, str, bool], tuple[steps.Days, bool]] = {}
         self._last_company = -WINDOW_DAYS - 1
-        self._lonely = False
+        self._lonely_days = 0
 
     def add(self, day: int, lineage: str, summary: DaySummary, slow: Mapping[str, Slow]) -> None:
         if lineage != self._lineage:  # A form that a person fitted brings its own past.
             self._lineage, self._last_company = lineage, -WINDOW_DAYS - 1
-            self._pasts.clear()
+            self._diaries.clear()
         if len(summary) > 1:
             self._last_company = day
-        self._lonely = len(summary) == 1
-        outputs = {name: own.output for name, own in summary.items() if own.output is not None}
-        residuals = slow_loss.residuals(outputs, alone=self._alone(day))
+        self._lonely_days = (self._lonely_days + 1) * (len(summary) == 1)
         for name, own in summary.items():
-            past = self._pasts[name]
-            past.day, past.slow = day, slow[name]
-            past.neighbour_factors.add(day, own.neighbour_factor * own.neighbour_weight)
-            past.neighbour_weights.add(day, own.neighbour_weight)
-            if past.slow.deficit:
-                past.last_loss_day = day
-                for series in past.healthy, past.factors, past.weights:
-                    series.cut(past.slow.onset)
-            else:
-                past.factors.add(day, own.wind_factor * own.weight)
-                past.weights.add(day, own.weight)
-            if name in residuals:
-                past.residuals.add(day, residuals[name])
-                if not past.slow.deficit:
-                    past.healthy.add(day, residuals[name])
+            self._diaries[name].add(day, own, slow[name])
+        for revised in range(max(first_revised(slow) or day, day - WINDOW_DAYS), day + 1):
+            self._compare(revised, alone=self._alone(day))
 
     def slow(self, day: int, form: Form, names: Iterable[str]) -> dict[str, Slow]:
-        known = self._pasts if form.lineage == self._lineage else {}
+        diaries = self._diaries if form.lineage == self._lineage else {}
         origin = self._origin
-        if origin is None or origin.lineage != form.lineage or day < origin.day:
-            origin = Origin(day, form.lineage, form.past, {})
-        return {
-            name: structs.replace(
-                self._slow(day, form, origin, name, known.get(name)),
-                neighbour_factor=_neighbour_factor(known.get(name), day),
-            )
-            for name in names
-        }
+        if origin and (origin.lineage != form.lineage or day < origin.day):
+            origin = None
+        search = slow_change.ALONE if self._alone(day) else slow_change.AMONG_NEIGHBOURS
+        fitted = {name: Slow(form.wind_factors.get(name, 1.0)) for name in names}
+        result = (
+            {name: origin.slow.get(name, own) for name, own in fitted.items()} if origin else fitted
+        )
+        oldest = day - WINDOW_DAYS
+        known = {n: diaries[n] for n in result if n in diaries and diaries[n].day >= oldest}
+        healthy = {name: self._healthy(day, name, own, form, origin) for name, own in known.items()}
+
+        def unexplained(name: str) -> steps.Days:
+            diary = known[name]
+            return diary.windy(oldest, day, "level") if diary.slow.change else healthy[name]
+
+        for name, diary in known.items():
+            slow = replace(diary.slow, revises=0)
+            if not slow.change:
+                earliest = max(diary.healthy_since, diary.first_day(oldest))
+                change = slow_change.begun(healthy[name], earliest, search)
+                if change and not slow_change.is_mirror(change, name, known, unexplained):
+                    slow = replace(slow, change=change, revises=change.onset)
+            if slow.change:
+                days = diary.windy(oldest, day, "baseline")
+                slow = self._followed(day, name, slow, healthy[name], days, search)
+            result[name] = _with_factors(day, slow, diary, result[name].wind_factor)
+        return result
 
     def _alone(self, day: int) -> bool:
         return self._last_company < day - WINDOW_DAYS
 
-    def _slow(self, day: int, form: Form, origin: Origin, name: str, past: _Past | None) -> Slow:
-        first = origin.slow.get(name) or Slow(form.wind_factors.get(name, 1.0))
-        oldest = day - WINDOW_DAYS
-        if past is None or past.day < oldest:
-            return first
-        limits = slow_loss.ALONE if self._alone(day) else slow_loss.AMONG_NEIGHBOURS
-        if (last := past.slow).deficit:
-            latest = past.residuals.between(max(last.onset, oldest), day)
-            deficit = slow_loss.remaining(last.usual, latest, limits) if latest else last.deficit
-            # With no neighbour left, nothing shows a loss.
-            if deficit and (self._alone(day) or not self._lonely):
-                return Slow(last.wind_factor, deficit, last.onset, last.usual)
-            return Slow(last.wind_factor)
-        recent = past.healthy.between(max(past.last_loss_day + 1, oldest), day)[-RECENT_DAYS:]
-        everything = [*origin.residuals.get(name, ()), *past.healthy.between(oldest, day)]
-        before = everything[-PAST_DAYS : len(everything) - len(recent)]
-        if loss := slow_loss.begun(before, recent, limits):
-            onset = past.healthy.days[-loss.days]
-            return Slow(_wind_factor(past, onset, first), loss.deficit, onset, loss.usual)
-        return Slow(_wind_factor(past, day, first))
+    def _compare(self, day: int, *, alone: bool) -> None:
+        """Work out the day's residuals."""
+        rows = {
+            name: row
+            for name, diary in self._diaries.items()
+            for row in diary.between(day, day + 1)
+            if row["output"] > 0
+        }
+        outputs = {name: float(row["output"]) for name, row in rows.items()}
+        levels = {name: float(row["level"]) for name, row in rows.items()}
+        for name, residual in slow_change.residuals(outputs, levels, alone=alone).items():
+            rows[name]["residual"] = residual
+
+    def _healthy(
+        self, day: int, name: str, diary: Diary, form: Form, origin: Origin | None
+    ) -> steps.Days:
+        """The turbine's days under no change, after those that came before its diary."""
+        own = diary.healthy(day - WINDOW_DAYS, day)
+        first = diary.first_day(day - WINDOW_DAYS)
+        if (key := (form.lineage, name, origin is None)) not in self._inherited:
+            self._inherited[key] = _inherited(name, form, origin)
+        earlier, dated = self._inherited[key]
+        end = earlier["day"].searchsorted(first) if dated else len(earlier)
+        days = np.concatenate([earlier[:end], own], dtype=steps.DAYS)
+        if not dated:
+            days["day"][:end] += first
+        return days[-WINDOW_DAYS:]
+
+    def _followed(
+        self,
+        day: int,
+        name: str,
+        slow: Slow,
+        healthy: steps.Days,
+        days: steps.Days,
+        search: steps.Parameters,
+    ) -> Slow:
+        before = slow.change
+        assert before
+        if self._lonely_days >= _LONELY_DAYS and not self._alone(day):
+            return replace(slow, change=None, revises=0)
+        change = before if slow.revises else slow_change.continued(before, days, search)
+        if change.since != before.since:
+            slow = replace(slow, revises=change.since)
+        if not change.effect.size:
+            return replace(slow, change=None)
+        change = slow_change.judged(change, healthy, days)
+        if change.kind != before.kind:
+            if change.drift:  # A real change has followed the anemometer's.
+                slow = replace(slow, baseline=slow.baseline.plus(change.drift))
+                change = change.beyond_its_drift()
+            slow = replace(slow, revises=change.onset)
+        lasting_gain = change.effect.size > 0 and day - change.since >= _GAIN_DAYS
+        if (lasting_gain and change.kind != "anemometer") or self._is_accepted(day, name, change):
+            return _rebased(slow, change)
+        return replace(slow, change=change)
+
+    def _is_accepted(self, day: int, name: str, change: Change) -> bool:
+        return any(
+            span.turbine == name and span.start // DAY <= day and change.onset * DAY < span.end
+            for span in self._accepted
+        )
 
 
-def as_array(days: Sequence[Mapping[str, Slow]], names: Sequence[str]) -> Carry:
-    """Shape (days, turbines), as the engine takes it."""
-    rows = [day.get(name) or Slow() for day in days for name in names]
-    values = [(s.wind_factor, s.neighbour_factor, s.deficit, s.onset * DAY) for s in rows]
-    return np.array(values, engine.SLOW).reshape(len(days), len(names))
+def _rebased(slow: Slow, change: Change) -> Slow:
+    """A gain only makes up for an accepted loss. Beyond that, the wind factor follows it."""
+    real = 0.0 if change.kind == "anemometer" else -change.shortfall or change.effect.size
+    output = round(min(slow.output_factor * (1 + real), 1.0), 3)
+    return replace(
+        slow, change=None, baseline=slow.baseline.plus(change.effect), output_factor=output
+    )
 
 
-def _wind_factor(past: _Past, day: int, first: Slow) -> float:
-    total, weight = (sum(s.between(day - _FACTOR_DAYS, day)) for s in (past.factors, past.weights))
-    return _rounded((total + _FITTED_WEIGHT * first.wind_factor) / (weight + _FITTED_WEIGHT))
+def _inherited(name: str, form: Form, origin: Origin | None) -> tuple[steps.Days, bool]:
+    """The days, and whether their dates are known. If not, they count up to -1."""
+    residuals = origin.residuals.get(name, []) if origin else form.past.get(name, [])
+    days = np.zeros(len(residuals), steps.DAYS)
+    days["residual"] = np.divide(residuals, 1000)
+    if past := None if origin else form.past_days.get(name):
+        days["day"], days["neighbours"] = past.days, np.array(past.against_neighbours, float)
+        days["windiness"] = [windiness(hours) for hours in past.full_load_hours]
+    else:
+        days["day"], days["neighbours"] = np.arange(-len(days), 0), np.nan
+        days["windiness"] = windiness(_ORDINARY_HOURS)
+    return days, past is not None
 
 
-def _neighbour_factor(past: _Past | None, day: int) -> float:
-    if past is None:
-        return 1.0
-    series = past.neighbour_factors, past.neighbour_weights
-    total, weight = (sum(own.between(day - NEIGHBOUR_DAYS, day)) for own in series)
-    return _rounded((total + _SITED_WEIGHT) / (weight + _SITED_WEIGHT))
+def _with_factors(day: int, slow: Slow, diary: Diary, fitted: float) -> Slow:
+    rows = diary.between(max(day - _FACTOR_DAYS, slow.revises or diary.steady_since), day)
+    # A loss of power lowers each day's factor, though the wind is as it was.
+    lost = 1 - slow.output_factor * (1 - slow.deficit)
+    total = rows["factor"].sum() + lost * rows["lift"].sum() + _FITTED_WEIGHT * fitted
+    wind = total / (rows["weight"].sum() + _FITTED_WEIGHT)
+    rows = diary.between(day - NEIGHBOUR_DAYS, day)
+    total, weight = rows["neighbour_factor"].sum(), rows["neighbour_weight"].sum()
+    among = (total + _SITED_WEIGHT) / (weight + _SITED_WEIGHT)
+    return replace(slow, wind_factor=_rounded(wind), neighbour_factor=_rounded(among))
 
 
 def _rounded(factor: float) -> float:
-    factor = min(max(factor, _FACTOR_RANGE[0]), _FACTOR_RANGE[1])
+    factor = min(max(float(factor), _FACTOR_RANGE[0]), _FACTOR_RANGE[1])
     return round(round(factor / _FACTOR_STEP) * _FACTOR_STEP, 3)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from curvewatch.stages.assessments import CAUSES_OR_NONE, SOURCES, STATES, Assessments
+from curvewatch.stages.slow import Slow, in_hindsight
 from curvewatch.stages.summaries import DaySummary
-from curvewatch.stages.trend import Slow
 from curvewatch.store.database import FarmTable
 from omgp.arrays import Floats
 
@@ -38,6 +38,16 @@ class DayNotes(msgspec.Struct, frozen=True):
     lineage: str
     summary: DaySummary
     slow: dict[str, Slow]
+    """As they were known on the day."""
+    revised: dict[str, Slow] = {}
+    """Those that later days have put right."""
+
+    @property
+    def best(self) -> dict[str, Slow]:
+        return self.slow | self.revised
+
+    def revised_by(self, day: int, later: Iterable[Mapping[str, Slow]]) -> "DayNotes":
+        return msgspec.structs.replace(self, revised=in_hindsight(day, self.slow, later))
 
 
 class Settled(NamedTuple):
@@ -167,11 +177,13 @@ class Days(FarmTable):
         )
         return self._db.execute(query, (self._farm, day)).fetchone() is not None
 
-    def put(self, day: int, form_version: int, notes: bytes, assessments: bytes) -> None:
+    def put(
+        self, day: int, form_version: int, notes: bytes, assessments: bytes, revises: int | None
+    ) -> None:
         self._db.execute(
-            "REPLACE INTO settled (farm, day, form_version, notes, assessments) "
-            "VALUES (?, ?, ?, ?, ?)",
-            (self._farm, day, form_version, notes, assessments),
+            "REPLACE INTO settled (farm, day, form_version, notes, assessments, revises) "
+            "VALUES (?, ?, ?, ?, ?, ?)",
+            (self._farm, day, form_version, notes, assessments, revises),
         )
         outline = assessments and _outline_of(_decode_rows(assessments))
         self._insert("REPLACE INTO outlines", ("day", "content"), [(day, outline)])
@@ -189,7 +201,13 @@ class Days(FarmTable):
             yield Settled(day, version, _decode_notes(notes))
 
     def slow(self, day: int) -> dict[str, Slow]:
-        return next((settled.notes.slow for settled in self.settled(day, day)), {})
+        return next((settled.notes.best for settled in self.settled(day, day)), {})
+
+    def revising(self, day: int) -> list[DayNotes]:
+        """Of the later days that revise this one's slow parameters, in order."""
+        query = "SELECT notes FROM settled INDEXED BY revising_days "
+        query += "WHERE farm = ?1 AND day > ?2 AND revises <= ?2 ORDER BY day"
+        return [_decode_notes(notes) for (notes,) in self._db.execute(query, (self._farm, day))]
 
     def versions(self) -> dict[int, int]:
         """The form of each settled day."""

@@ -9,7 +9,7 @@ from curvewatch.categories import Label
 from curvewatch.records import ALL_TIME, Span
 from curvewatch.store.database import FarmTable, listed
 
-Action = Literal["label", "import-log", "undo", "ack", "note", "forms"]
+Action = Literal["label", "import-log", "undo", "ack", "note", "accept", "forms"]
 _LABEL = Label.__struct_fields__
 _STANDING = "decision NOT IN (SELECT target FROM decisions WHERE farm = ?1 AND action = 'undo')"
 
@@ -25,7 +25,7 @@ class Decision(NamedTuple):
     by: str
     action: Action
     target: int | None
-    """The event of an `ack` or a `note`, the decision that is undone, or the form's version."""
+    """The event that it is about, the decision that is undone, or the form's version."""
     note: str
 
 
@@ -38,9 +38,11 @@ class Decisions(FarmTable):
         target: int | None = None,
         note: str = "",
         labels: Sequence[Label] = (),
+        baseline: Span | None = None,
     ) -> int:
         """Returns its id. The caller holds a transaction."""
-        return self._put(Decision(0, int(time.time()), by, action, target, note), labels)
+        decision = Decision(0, int(time.time()), by, action, target, note)
+        return self._put(decision, labels, [baseline] if baseline else [])
 
     def revision(self) -> int:
         """The newest decision's id, or 0."""
@@ -79,11 +81,18 @@ class Decisions(FarmTable):
     def labels_of(self, decision: int) -> list[Label]:
         return self._labels("decision = ?2", decision)
 
+    def baselines(self) -> list[Span]:
+        """The accepted changes that have not been undone, as `Trend` takes them."""
+        return self._baselines(_STANDING)
+
+    def baselines_of(self, decision: int) -> list[Span]:
+        return self._baselines("decision = ?2", decision)
+
     def by_event(self) -> dict[int, list[Decision]]:
-        """Acknowledgements and notes. Those of a superseded event follow it to its successor."""
+        """What was decided of each event. It follows a superseded one to its successor."""
         query = "SELECT superseded_by FROM events WHERE farm = ? AND id = ?"
         by_event: dict[int, list[Decision]] = {}
-        for decision in self._select("action IN ('ack', 'note')"):
+        for decision in self._select("action IN ('ack', 'note', 'accept')"):
             if event := decision.target:
                 while successor := self._db.execute(query, (self._farm, event)).fetchone()[0]:
                     event = successor
@@ -99,19 +108,26 @@ class Decisions(FarmTable):
         """Those of another history of the same farm. Its events, and so its notes, stay with it."""
         undone = other.undone()
         for decision in other.all():
-            if decision.id not in undone and (labels := other.labels_of(decision.id)):
-                self._put(decision, labels)
+            labels, baselines = other.labels_of(decision.id), other.baselines_of(decision.id)
+            if decision.id not in undone and (labels or baselines):
+                self._put(decision._replace(target=None), labels, baselines)
 
-    def _put(self, decision: Decision, labels: Sequence[Label]) -> int:
+    def _put(self, decision: Decision, labels: Sequence[Label], baselines: Sequence[Span]) -> int:
         number, values = self.revision() + 1, attrgetter(*_LABEL)
         self._insert("INSERT INTO decisions", Decision._fields, [decision._replace(id=number)])
         rows = ((number, *values(label)) for label in labels)
         self._insert("INSERT INTO labels", ("decision", *_LABEL), rows)
+        spans = ((number, span.start, span.end, span.turbine) for span in baselines)
+        self._insert("INSERT INTO baselines", ("decision", "start", "end", "turbine"), spans)
         return number
 
     def _select(self, clause: str) -> list[Decision]:
         query = f"SELECT {listed(Decision._fields)} FROM decisions WHERE farm = ? AND {clause}"
         return [Decision(*row) for row in self._db.execute(f"{query} ORDER BY id", (self._farm,))]
+
+    def _baselines(self, clause: str, *arguments: object) -> list[Span]:
+        query = f'SELECT start, "end", turbine FROM baselines WHERE farm = ?1 AND {clause}'
+        return [Span(*row) for row in self._db.execute(query, (self._farm, *arguments))]
 
     def _labels(self, clause: str, *arguments: object) -> list[Label]:
         query = f"SELECT {listed(_LABEL)} FROM labels WHERE farm = ?1 AND {clause}"

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from curvewatch.events.event import STILL_OPEN, Alert, Event
 from curvewatch.records import DAY, EventKind, Span
+from curvewatch.stages.assessments import DRIFTS
 from curvewatch.store.database import FarmTable, listed
 
 _FIELDS = (
@@ -112,8 +113,9 @@ class EventStore(FarmTable):
         ]
         return sorted(events, key=attrgetter("start"))
 
-    def underperforming(self) -> list[Span]:
-        return slow_loss_spans(self.of_kinds("underperforming"))
+    def slow_changes(self) -> list[Span]:
+        clause = f"{_CURRENT} AND (kind = 'underperforming' OR detail IN (?, ?))"
+        return slow_change_spans(self._select(clause, *DRIFTS))
 
     def add_alerts(self, alerts: Iterable[Alert]) -> None:
         self._insert("INSERT INTO alerts", _ALERT_FIELDS, map(attrgetter(*_ALERT_FIELDS), alerts))
@@ -131,8 +133,6 @@ class EventStore(FarmTable):
             yield event
 
 
-def slow_loss_spans(events: Iterable[Event]) -> list[Span]:
-    """A slow loss is noticed days after its start, and its first days are hard to place."""
-    return [
-        Span(e.start - 3 * DAY, e.end, e.turbine) for e in events if e.kind == "underperforming"
-    ]
+def slow_change_spans(events: Iterable[Event]) -> list[Span]:
+    """The first days of a slow change are hard to place, so a few more are included."""
+    return [Span(e.start - 3 * DAY, e.end, e.turbine) for e in events if e.is_slow_change]

@@ -6,7 +6,17 @@ from collections.abc import Sequence
 from curvewatch.categories import MEANINGS, Label, category_named
 from curvewatch.config.schema import Farm
 from curvewatch.config.section import time_zone
-from curvewatch.records import DAY, LAST_TIME, InputError, Span, iso, parse_time, require_turbine
+from curvewatch.records import (
+    ALL_TIME,
+    DAY,
+    LAST_TIME,
+    InputError,
+    Span,
+    iso,
+    parse_time,
+    require_turbine,
+)
+from curvewatch.store import baselines
 from curvewatch.store.decisions import Action
 from curvewatch.store.farm import FarmStore
 
@@ -50,18 +60,23 @@ def new_among(store: FarmStore, labels: Sequence[Label]) -> set[Label]:
     return set(labels) - set(store.decisions.labels(extent(labels))) if labels else set()
 
 
-def undo(store: FarmStore, by: str, decision: int, note: str) -> tuple[int, list[Label]]:
-    """Returns the new decision's id, and the labels that it took back."""
+def undo(store: FarmStore, by: str, decision: int, note: str) -> tuple[int, Span]:
+    """Returns the new decision's id, and the period that it bears on."""
     with store.database.transaction():
-        if not (labels := store.decisions.labels_of(decision)):
+        labels = store.decisions.labels_of(decision)
+        accepted = store.decisions.baselines_of(decision)
+        if not (labels or accepted):
             raise InputError(
-                f"farm {store.farm!r} has no label or import with the id {decision}; "
+                f"farm {store.farm!r} has no label, import or baseline with the id {decision}; "
                 "`curvewatch export decisions` lists them"
             )
         if decision in store.decisions.undone():
             raise InputError(f"decision {decision} has been undone already")
         _mark(store, labels)
-        return store.decisions.add(by, "undo", target=decision, note=note), labels
+        for span in accepted:
+            baselines.reconsider(store, span)
+        number = store.decisions.add(by, "undo", target=decision, note=note)
+    return number, extent(labels) if labels else Span(accepted[0].start, ALL_TIME.end)
 
 
 def annotate(store: FarmStore, by: str, action: Action, event: int, note: str) -> int:

@@ -2,10 +2,10 @@
 
 from msgspec import Struct, field
 
-from curvewatch.events.event import Event
+from curvewatch.events.event import Event, Slot
 from curvewatch.records import Cause, EventKind, State
 from curvewatch.stages.air import Weather
-from curvewatch.stages.trend import Slow
+from curvewatch.stages.slow import Slow
 
 
 class Stored(Struct, omit_defaults=True, forbid_unknown_fields=True):
@@ -65,7 +65,7 @@ class Turbine(Stored):
     late_track: bytes = b""
     """Late records run on a track of their own, so that they never rewind the live one."""
     latest: Latest | None = None
-    events: dict[EventKind, Event] = {}
+    events: dict[Slot, Event] = {}
     """Those that are open."""
     counted_kwh: dict[Cause, float] = {}
     """Each record's loss as it was first assessed."""
@@ -73,6 +73,11 @@ class Turbine(Stored):
     """The ledger's total, with every correction."""
     dip: Dip = field(default_factory=Dip)
     slip: Slip | None = None
+
+    def alerts(self) -> dict[EventKind, Event]:
+        """Of two events of one kind, the newer stands for the alert."""
+        events = sorted(self.events.values(), key=lambda event: event.start)
+        return {event.kind: event for event in events if event.alerting}
 
 
 class FarmState(Stored):

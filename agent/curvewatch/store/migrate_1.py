@@ -19,7 +19,9 @@ from curvewatch.forms import file
 from curvewatch.forms.form import Form, Identity
 from curvewatch.records import DAY, TEN_MINUTES, Cause, EventKind, InputError
 from curvewatch.stages.air import Weather
-from curvewatch.stages.trend import Origin, Slow
+from curvewatch.stages.slow import Slow
+from curvewatch.stages.slow_change import Change, Effect
+from curvewatch.stages.trend import Origin
 from curvewatch.store.farm import FarmStore
 from curvewatch.store.ledger import encode_runs
 from curvewatch.store.memory import Dip, FarmState, Latest, Turbine
@@ -220,7 +222,9 @@ def _slow(live: _Track, past: _Past) -> Slow:
     usual = sorted(past.residuals)[len(past.residuals) // 2]
     # The release's factor had followed the loss down. Power goes with about the cube of wind.
     factor = live.standing / (1 - live.deficit) ** (1 / 3)
-    return Slow(round(factor, 3), round(live.deficit, 3), event.start // DAY, usual)
+    onset, lost = event.start // DAY, round(live.deficit, 3)
+    change = Change(onset, onset, usual / 1000, effect=Effect(-lost), shortfall=lost)
+    return Slow(round(factor, 3), change=change)
 
 
 def _write_ledger(store: FarmStore, form: Form, interval: int) -> dict[tuple[str, Cause], float]:
@@ -264,7 +268,7 @@ def _days(
             run.producing &= state != "suspect"
             for loss in losses[name]:
                 if loss.start <= time and (loss.open or time < loss.end):
-                    run.loss_onset = loss.start
+                    run.change, run.change_onset = "power", loss.start
                     run.deficit = float(loss.detail.partition("%")[0] or 0) / 100
             if not (turbines[name] and turbines[name][-1].absorb(run)):
                 turbines[name].append(run)

@@ -110,6 +110,8 @@ MIGRATIONS = [
     ) WITHOUT ROWID;
     CREATE TABLE settled (
         farm TEXT NOT NULL, day INTEGER NOT NULL, form_version INTEGER NOT NULL,
+        -- The first day whose slow parameters this one revises.
+        revises INTEGER,
         -- The assessments are NULL once the day is pruned.
         notes BLOB NOT NULL, assessments BLOB,
         PRIMARY KEY (farm, day)
@@ -118,6 +120,7 @@ MIGRATIONS = [
     CREATE TABLE outlines (
         farm TEXT NOT NULL, day INTEGER NOT NULL, content BLOB NOT NULL, PRIMARY KEY (farm, day)
     );
+    CREATE INDEX revising_days ON settled (farm, day, revises) WHERE revises IS NOT NULL;
     CREATE TABLE frozen (
         farm TEXT NOT NULL, day INTEGER NOT NULL, PRIMARY KEY (farm, day)
     ) WITHOUT ROWID;
@@ -159,6 +162,10 @@ MIGRATIONS = [
         "end" INTEGER NOT NULL, turbine TEXT, category TEXT NOT NULL, note TEXT NOT NULL
     );
     CREATE INDEX labels_by_end ON labels (farm, "end");
+    CREATE TABLE baselines (
+        farm TEXT NOT NULL, decision INTEGER NOT NULL, start INTEGER NOT NULL,
+        "end" INTEGER NOT NULL, turbine TEXT NOT NULL
+    );
 
     -- Messages that wait to be published. An id is never used again.
     CREATE TABLE outbox (
@@ -170,7 +177,7 @@ MIGRATIONS = [
 FARM_TABLES = (
     *("records", "events", "rejects", "forms", "refits", "days", "covered", "state"),
     *("alerts", "ledger", "dirty", "settled", "frozen", "corrections", "superseded", "outbox"),
-    *("partials", "decisions", "labels", "outlines"),
+    *("partials", "decisions", "labels", "outlines", "baselines"),
 )
 NUMBERED_TABLES = "rejects", "refits", "corrections", "superseded", "outbox"
 """Their ids are shared by all farms."""

@@ -148,12 +148,11 @@ def _turbine_values(farm: FarmStatus, own: tuple[str, str], turbine: Turbine) ->
     if turbine.retired:
         return
     yield "turbine_last_record_timestamp_seconds", own, turbine.newest
-    for kind, event in turbine.events.items():
-        if event.alerting:
-            yield "turbine_alert", (*own, kind), 1
-            yield "turbine_alert_acknowledged", (*own, kind), event.id in farm.acknowledged
-            if event.level_kw is not None:
-                yield "turbine_alert_level_watts", (*own, kind), _WATTS * event.level_kw
+    for kind, event in turbine.alerts().items():
+        yield "turbine_alert", (*own, kind), 1
+        yield "turbine_alert_acknowledged", (*own, kind), event.id in farm.acknowledged
+        if event.level_kw is not None:
+            yield "turbine_alert_level_watts", (*own, kind), _WATTS * event.level_kw
     latest = turbine.latest
     if latest is None or "silent" in turbine.events:  # Old values must not pose as fresh.
         return

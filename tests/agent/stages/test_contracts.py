@@ -14,8 +14,8 @@ from curvewatch.records import DAY
 from curvewatch.runtime.history import reference_for
 from curvewatch.stages import engine, settling
 from curvewatch.stages.assessments import Assessments
+from curvewatch.stages.slow import Slow
 from curvewatch.stages.tracks import Tracks
-from curvewatch.stages.trend import Slow
 from tests.support import farm
 from tests.support.farm import START, breeze, run, timeline
 
@@ -41,7 +41,7 @@ wild = st.lists(
 def assess(records, memory=None, *, look_ahead=False):
     table = farm.table(records)
     slow = np.zeros(len(table), engine.SLOW)
-    slow["wind_factor"] = 1
+    slow["wind_factor"] = slow["output_factor"] = 1
     reference, period = (
         reference_for(farm.form(cap=900, temperature=10.0), table),
         np.zeros(len(table), int),

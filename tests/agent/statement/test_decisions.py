@@ -289,7 +289,7 @@ def test_a_statement_does_not_pass_pruned_days_off_as_gaps(agent):
             "no turbine 'T9'",
         ),
         (["--start", day(0)], "give --start, --end and --category"),
-        (["--undo", 7], "no label or import with the id 7"),
+        (["--undo", 7], "no label, import or baseline with the id 7"),
     ],
 )
 def test_a_bad_label_is_refused_with_its_cause(tmp_path, arguments, message):

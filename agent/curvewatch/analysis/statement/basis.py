@@ -11,7 +11,7 @@ from curvewatch.config.schema import Farm
 from curvewatch.events.event import Event
 from curvewatch.records import Record, Span
 from curvewatch.stages.reference import Reference
-from curvewatch.stages.trend import Slow
+from curvewatch.stages.slow import Slow
 from curvewatch.store.decisions import Decision
 from omgp.arrays import Bools, Floats, Ints
 

@@ -18,7 +18,8 @@ from curvewatch.stages.assessments import CAUSE, SOURCE, STATE, run_freely
 from curvewatch.stages.grid import Grid, step_of
 from curvewatch.stages.neighbours import Neighbours
 from curvewatch.stages.reference import Reference
-from curvewatch.stages.trend import NEIGHBOUR_DAYS, Slow
+from curvewatch.stages.slow import Slow
+from curvewatch.stages.trend import NEIGHBOUR_DAYS
 from omgp.arrays import Bools, Floats, Ints
 
 _NONE, _SUSPECT = SOURCE["none"], STATE["suspect"]
@@ -167,7 +168,7 @@ class _Sheet:
             np.array([s.neighbour_factor for s in own]),
         )
         if (source == _NONE).any():
-            self._estimate(witnesses, np.array([s.wind_factor for s in own]))
+            self._estimate(witnesses, own)
         potential, hours = np.nan_to_num(self._potential), reference.interval / HOUR
         running = power > reference.form.mixture.still / reference.rated
         short = self._lost
@@ -205,13 +206,13 @@ class _Sheet:
             witnesses=witnesses,
         )
 
-    def _estimate(self, witnesses: Witnesses, wind_factor: Floats) -> None:
+    def _estimate(self, witnesses: Witnesses, slow: Sequence[Slow]) -> None:
         """A wind that came alone is not corrected for the air, so neighbours that run go first."""
         steps = np.flatnonzero((self._source == _NONE).any(axis=1))
         source, potential = self._source[steps], self._potential[steps]
         estimates: dict[Source, Callable[[], Floats]] = {
             "neighbours": lambda: witnesses.predict(witnesses.by_power[steps]),
-            "own_wind": lambda: self._on_the_curve(self._wind[steps], wind_factor),
+            "own_wind": lambda: self._on_the_curve(self._wind[steps], slow),
             "neighbours_wind": lambda: witnesses.predict(witnesses.by_wind[steps]),
         }
         for name, estimate in estimates.items():
@@ -220,13 +221,14 @@ class _Sheet:
                 source[taken], potential[taken] = SOURCE[name], values[taken]
         self._source[steps], self._potential[steps] = source, potential
 
-    def _on_the_curve(self, wind: Floats, wind_factor: Floats) -> Floats:
+    def _on_the_curve(self, wind: Floats, slow: Sequence[Slow]) -> Floats:
         types, known = self._reference.types(self._names), ~np.isnan(wind)
         for number, kind in enumerate(self._reference.form.types[1:], 1):
             wind[:, types == number] = kind.to_form_wind(wind[:, types == number])
         potential = np.full(wind.shape, np.nan)
+        wind_factor, output_factor = np.array([(s.wind_factor, s.output_factor) for s in slow]).T
         potential[known] = self._reference.curves.at((wind * wind_factor)[known]).healthy
-        return potential
+        return np.asarray(potential * output_factor)
 
     def _add(self, partials: list[Record], first: int) -> None:
         """They only fill cells that have no record."""

@@ -31,6 +31,8 @@ def within(statement: account.Statement) -> list[Event]:
 
 def _half_width(statement: account.Statement, events: Sequence[Event]) -> float:
     """Of the 90% interval on what these events of one kind lost together, in kWh."""
+    if events[0].slot == "drift":
+        return 0.0
     cells, spans = statement.shortfalls, [Span(e.start, e.end, e.turbine) for e in events]
     own = Cover(spans).holds(statement.names, cells.estimates.turbine, cells.estimates.time)
     if events[0].kind != "silent":
@@ -52,7 +54,7 @@ def costliest(statement: account.Statement, count: int) -> list[dict[str, Any]]:
 def with_gaps_priced(basis: Basis, events: Sequence[Event]) -> list[Event]:
     """The same events, whole, where those without a sound power have their potential."""
     span = basis.extent
-    gaps = [event for event in events if event.kind in WITH_GAPS and event.start >= span.start]
+    gaps = [event for event in events if event.slot in WITH_GAPS and event.start >= span.start]
     if not gaps:
         return list(events)
     ends = (Span(min(event.start, span.end - 1), min(event.end + 1, span.end)) for event in gaps)
@@ -72,10 +74,10 @@ def _priced(events: Sequence[Event], names: Sequence[str], cells: Shortfalls) ->
         defaultdict[EventKind, list[Event]](list),
     )
     for event in events:
-        if event.turbine in position:
+        if event.turbine in position and event.slot != "drift":
             by_kind[event.kind].append(event)
     place = (cells.estimates.turbine << 40) + cells.estimates.time
-    order, priced = np.argsort(place), []
+    order, priced = np.argsort(place), [event for event in events if event.slot == "drift"]
     for kind, own in by_kind.items():
         rows = order if kind == "silent" else order[of_kind(kind, cells.state, cells.cause)[order]]
         bounds = [[(position[e.turbine] << 40) + time for time in (e.start, e.end)] for e in own]

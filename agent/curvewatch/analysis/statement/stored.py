@@ -15,7 +15,7 @@ from curvewatch.stages import air
 from curvewatch.stages.assessments import CAUSE, SOURCE, STATE
 from curvewatch.stages.quality import WIND_FAULTS
 from curvewatch.stages.reference import Reference, Settings
-from curvewatch.stages.trend import Slow
+from curvewatch.stages.slow import Slow
 from curvewatch.store.days import SettledRows
 from curvewatch.store.decisions import Decision
 from curvewatch.store.farm import FarmStore

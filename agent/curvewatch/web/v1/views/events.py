@@ -95,7 +95,7 @@ def _affordable(call: Call, page: list[Event]) -> list[Event]:
     cells = len(call.store.state.turbines()) * DAY // call.interval
     most, days, taken = _PRICED_CELLS // max(cells, _LEAST_DAY_CELLS), set[int](), []
     for own in page:
-        if own.kind in costs.WITH_GAPS:
+        if own.slot in costs.WITH_GAPS:
             more = days.union(account.days_of(Span(own.start, min(own.end, call.end) + 1)))
             if len(more) > most:
                 continue
@@ -105,7 +105,7 @@ def _affordable(call: Call, page: list[Event]) -> list[Event]:
 
 
 def _priced(call: Call, found: list[Event]) -> list[Event]:
-    if any(own.kind in costs.WITH_GAPS for own in found):
+    if any(own.slot in costs.WITH_GAPS for own in found):
         with suppress(NothingAssessed):
             return costs.with_gaps_priced(StoredBasis(call.store, call.farm), found)
     return found
