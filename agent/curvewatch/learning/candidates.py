@@ -10,6 +10,7 @@ from curvewatch.forms import file
 from curvewatch.forms.form import WIND_STEP, Floor, Form
 from curvewatch.forms.turbine_types import TurbineType
 from curvewatch.learning import gates, starts
+from curvewatch.learning.dips import SLACK
 from curvewatch.learning.evidence import Archive, Evidence, Gatherer
 from curvewatch.learning.first import mean_output, rated_of, with_rating
 from curvewatch.learning.gates import Refused
@@ -119,6 +120,8 @@ class Candidates:
         if not dips.records or not held_out.records:
             raise Refused("the dips lie in records that are not to be learnt")
         shape = free.closest_shape(dips.x, dips.y, mixture, dips.count)
+        if shape.factor > 1 - SLACK and not shape.shift:
+            raise Refused("the dips lie within the normal curve's own scatter")
         trial = free.with_free(seed, mixture, shape, tethered=True)
         if trial is None:
             raise Refused("the dips do not form a curve of their own")
