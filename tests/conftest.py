@@ -25,7 +25,7 @@ def _logging_on():
     logging.disable(logging.NOTSET)
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def data():
     if not (folder := os.environ.get("CURVEWATCH_DATA")):
         pytest.skip("CURVEWATCH_DATA is not set; see docs/benchmarks.md")

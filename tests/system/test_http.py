@@ -1,5 +1,6 @@
 """The HTTP server over real sockets on loopback, with well-behaved clients and slow ones."""
 
+import gzip
 import json
 import select
 import socket
@@ -21,7 +22,10 @@ TEXT = "text/plain; charset=utf-8"
 GUARDS = {
     "Server": "curvewatch",
     "Cache-Control": "no-store",
-    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:",
+    "Content-Security-Policy": (
+        "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; "
+        "style-src-elem 'self' 'unsafe-inline'"
+    ),
     "X-Content-Type-Options": "nosniff",
 }
 LARGE = 16 * 2**20
@@ -84,10 +88,6 @@ def large_scrapes(monkeypatch):
 
 def test_each_route_has_its_status_type_and_guard_headers_for_get_and_head(clients):
     for target, expected in {
-        "/": (200, "text/html; charset=utf-8"),
-        "/status.css": (200, "text/css; charset=utf-8"),
-        "/status.js": (200, "text/javascript; charset=utf-8"),
-        "/curve.js": (200, "text/javascript; charset=utf-8"),
         "/metrics": (200, "text/plain; version=0.0.4; charset=utf-8"),
         "/api": (200, "application/json"),
         "/api/": (200, "application/json"),
@@ -98,12 +98,34 @@ def test_each_route_has_its_status_type_and_guard_headers_for_get_and_head(clien
         "/healthz/": (404, TEXT),
         "/report.html": (404, TEXT),
         "/../api.py": (404, TEXT),
+        "/console/../api.py": (404, TEXT),
     }.items():
         for method in "HEAD", "GET":
             code, headers, body = clients.ask(target, method)
             assert (code, headers["Content-Type"]) == expected, target
             assert {name: headers[name] for name in GUARDS} == GUARDS
         assert int(headers["Content-Length"]) == len(body) > 0
+
+
+def test_the_consoles_files_are_compressed_and_sent_again_only_if_they_have_changed(clients):
+    tags = set()
+    for target, kind in {
+        "/": "text/html; charset=utf-8",
+        "/console/styles/theme.css": "text/css; charset=utf-8",
+        "/console/icon.svg": "image/svg+xml",
+        "/console/main.js": "text/javascript; charset=utf-8",
+        "/console/plotly.js": "text/javascript; charset=utf-8",
+    }.items():
+        code, headers, plain = clients.ask(target)
+        assert (code, headers["Content-Type"]) == (200, kind)
+        assert {name: headers[name] for name in GUARDS} == GUARDS | {"Cache-Control": "no-cache"}
+        packed = clients.ask(target, headers="Accept-Encoding: gzip, br\r\n")[2]
+        assert gzip.decompress(packed) == plain
+        assert clients.ask(target, headers=f"If-None-Match: {headers['ETag']}\r\n")[0] == 304
+        assert clients.ask(target, headers='If-None-Match: W/"older"\r\n')[0] == 200
+        tags.add(headers["ETag"])
+    assert len(tags) == 5
+    assert b"plotly.js v" in plain[:100]
 
 
 def test_other_methods_and_outsize_or_broken_requests_are_refused(clients):

@@ -13,7 +13,7 @@ class Stored(Struct, omit_defaults=True, forbid_unknown_fields=True):
 
 
 class Latest(Struct, gc=False, array_like=True):
-    """The turbine's newest verdict, as the metrics and the status page show it."""
+    """The turbine's newest verdict, as the metrics and the console show it."""
 
     wind_speed: float
     power: float

@@ -1,1 +1,1 @@
-"""What people and Prometheus see: metrics, health routes, the status page, reports and exports."""
+"""What people and Prometheus see: metrics, health routes, the console, reports and exports."""

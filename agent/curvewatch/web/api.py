@@ -1,4 +1,4 @@
-"""The first release's /api: each farm's present state as JSON."""
+"""The answer of /api: every farm as it is now, with its form and its recent events."""
 
 import shlex
 import time

@@ -10,6 +10,7 @@ import uvicorn
 
 from curvewatch.config.schema import Http
 from curvewatch.records import InputError
+from curvewatch.web.assets import POLICY
 from curvewatch.web.connections import Connection
 from curvewatch.web.routes import MAX_LINE_BYTES, application
 from curvewatch.web.status import Status
@@ -17,8 +18,7 @@ from curvewatch.web.v1.app import Api
 
 _HEADERS = {
     "server": "curvewatch",
-    "cache-control": "no-store",
-    "content-security-policy": "default-src 'self'; img-src 'self' data:",
+    "content-security-policy": POLICY,
     "x-content-type-options": "nosniff",
     "connection": "close",  # One request each, so no connection idles after its answer.
 }

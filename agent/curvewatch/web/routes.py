@@ -6,19 +6,19 @@ that work to a thread, as `Offloaded` does.
 
 import logging
 import re
-from functools import partial
-from pathlib import Path
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from starlette.applications import Starlette
+from starlette.datastructures import MutableHeaders
 from starlette.middleware import Middleware
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from curvewatch.records import InputError
 from curvewatch.store.database import StorageError
+from curvewatch.web import assets
 from curvewatch.web.api import Api
 from curvewatch.web.metrics import StatusCollector
 from curvewatch.web.offload import Offloaded
@@ -30,16 +30,6 @@ MAX_LINE_BYTES = 2**16
 _MAX_HEADERS = 100
 _ROOT = re.compile(r"^(https?://[^/]*)?/+")
 """A proxy may send a whole URL, and a script that joins one may double the slash."""
-_PAGE = {
-    "/": "index.html",
-    **{f"/{name}": name for name in ("status.css", "status.js", "curve.js")},
-}
-_MEDIA_TYPES = {
-    ".html": "text/html",
-    ".css": "text/css",
-    ".js": "text/javascript",
-    ".svg": "image/svg+xml",
-}
 
 
 def application(status: Status, versioned: ASGIApp) -> Starlette:
@@ -49,9 +39,9 @@ def application(status: Status, versioned: ASGIApp) -> Starlette:
             *_metrics(status),
             *_api(status),
             Route(f"{PREFIX}/{{rest:path}}", versioned),
-            *_page(),
+            *assets.routes(),
         ],
-        middleware=[Middleware(_screened)],
+        middleware=[Middleware(_not_kept), Middleware(_screened)],
         exception_handlers={
             404: _no_route,
             405: _no_route,
@@ -99,20 +89,18 @@ def _api(status: Status) -> list[Route]:
     return [Route("/api", farms), Route("/api/", farms)]
 
 
-def _page() -> list[Route]:
-    async def send(content: bytes, kind: str, _: Request) -> Response:
-        return Response(content, media_type=kind)
+def _not_kept(app: ASGIApp) -> ASGIApp:
+    """No answer may be cached, unless it says so itself."""
 
-    folder = Path(__file__).parent
-    served = {path: folder / "page" / name for path, name in _PAGE.items()}
-    for file in (folder / "console").rglob("*"):
-        served[f"/{file.relative_to(folder).as_posix()}"] = file
-    served["/"] = served.get("/console/index.html", served["/"])
-    return [
-        Route(path, partial(send, file.read_bytes(), _MEDIA_TYPES[file.suffix]))
-        for path, file in served.items()
-        if file.suffix in _MEDIA_TYPES and file.is_file()
-    ]
+    async def answer(scope: Scope, receive: Receive, send: Send) -> None:
+        async def marked(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message).setdefault("cache-control", "no-store")
+            await send(message)
+
+        await app(scope, receive, marked)
+
+    return answer
 
 
 def _screened(app: ASGIApp) -> ASGIApp:

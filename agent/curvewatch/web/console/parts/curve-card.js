@@ -1,0 +1,32 @@
+// The card with a period's records on the power curve.
+
+import { changed, farmLink, go } from "../core/address.js";
+import { h } from "../core/dom.js";
+import { count, number } from "../core/format.js";
+import { HOUR } from "../core/zone.js";
+import { curveChart } from "../charts/curve.js";
+import { card } from "./blocks.js";
+import { term } from "./glossary.js";
+import { bounds } from "./period.js";
+
+const USUAL_POINTS = 5000;
+const MOST_POINTS = 30_000;
+
+export const loadPoints = ({ get, query }, period, turbine) =>
+  get(["points"], { ...period, turbine, limit: query.points === "all" ? MOST_POINTS : USUAL_POINTS });
+
+/** Opens a turbine at the day around `time`. */
+export const openRecord = (farm) => (turbine, time) =>
+  go(farmLink(farm.name, ["turbines", turbine], bounds({ since: time - 12 * HOUR, until: time + 12 * HOUR })));
+
+export function curveCard({ farm, query }, points) {
+  const sampled = points.time.length < points.total;
+  const which = sampled
+    ? `A sample of ${number(points.time.length)} of the period's ${count(points.total, "record")}`
+    : `All ${count(points.total, "record")} of the period`;
+  const more = sampled && query.points !== "all" &&
+    h("a.button", { href: changed({ points: "all", page: query.page }) }, points.total > MOST_POINTS ? "Plot more" : "Plot all");
+  return card(
+    { id: "curve", title: "Power curve", about: [which, ", on the curves of the ", term("form"), "."], actions: more },
+    curveChart(farm.zone, { points, curves: points.curves, onpick: openRecord(farm) }));
+}
