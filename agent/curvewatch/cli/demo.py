@@ -4,8 +4,11 @@ from typing import Annotated
 from typer import Option
 
 from curvewatch.cli.options import Listen, reads_files
+from curvewatch.cli.output import note
 from curvewatch.config.schema import Http, Log
 from curvewatch.feeds.files.options import ReadOptions
+from curvewatch.records import InputError
+from curvewatch.writing import writing
 
 
 @reads_files
@@ -18,11 +21,21 @@ def demo(
     exit_when_done: Annotated[
         bool, Option("--exit-when-done", help="Do not wait for Ctrl-C.")
     ] = False,
+    sample: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Only write the simulated farm's history to this CSV file."),
+    ] = None,
 ) -> None:
-    """Run a broker, a simulated farm and the agent, and watch K grow.
+    """Run a broker, a simulated farm and the agent, and watch it learn a new cap.
 
     Example: curvewatch demo --data history.csv
     """
+    if sample:
+        if data or listen:
+            raise InputError("--sample only writes a file; leave --data and --listen out")
+        _write_sample(sample)
+        return
+
     from curvewatch.cli.inputs import load_table
     from curvewatch.cli.service import start_logging, stop_on_signals
     from curvewatch.demo import show
@@ -35,3 +48,11 @@ def demo(
         else show.simulated_script(endless=not exit_when_done)
     )
     show.run_demo(script, listen, exit_when_done=exit_when_done, on_signal=stop_on_signals)
+
+
+def _write_sample(path: Path) -> None:
+    from curvewatch.demo.sample import write_sample
+
+    with writing(path) as out:
+        count = write_sample(out)
+    note(f"Wrote {count:,} SIMULATED records to {path}.")
