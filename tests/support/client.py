@@ -1,6 +1,9 @@
 """A client of the HTTP API, on loopback."""
 
 import json
+import os
+import re
+import subprocess
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
 from typing import Any, NamedTuple
@@ -10,6 +13,7 @@ from curvewatch.config.schema import Http
 from curvewatch.web.http import serving
 
 TOKEN = "a token of the tests"
+_ADDRESS = re.compile(r"http://127.0.0.1:(\d+)/#token=(\S+)")
 
 
 class Answer(NamedTuple):
@@ -63,3 +67,26 @@ def served(status, **settings):
     settings = {"listen": "127.0.0.1:0", "token": TOKEN} | settings
     with serving(Http(**settings), status) as address:
         yield Client(urlsplit(address).port, next(iter(status.farms)))
+
+
+@contextmanager
+def console_of(command, folder):
+    """Run `demo` or `explore` with this new folder for its temporary files. Gives the process, and
+    a client of the address that it prints."""
+    folder.mkdir()
+    with subprocess.Popen(
+        list(map(str, command)),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        cwd=folder,
+        env=os.environ | {"TMPDIR": str(folder)},
+    ) as process:
+        try:
+            found = next(filter(None, map(_ADDRESS.search, process.stdout)), None)
+            assert found, process.stderr.read()
+            client = Client(int(found[1]), token=found[2])
+            client.farm = client.send("GET", path("farms")).json["farms"][0]["name"]
+            yield process, client
+        finally:
+            process.kill()

@@ -3,12 +3,11 @@
 import csv
 import io
 import os
-import re
 import signal
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 
 import psutil
 import pytest
@@ -19,7 +18,7 @@ from curvewatch.runtime.loading import load
 from curvewatch.store.farm import FarmStore
 from curvewatch.store.folders import open_owned
 from tests.support import farm
-from tests.support.client import TOKEN, Client, path, served
+from tests.support.client import TOKEN, Client, console_of, served
 from tests.support.commands import stdout_of
 from tests.support.offline import Offline
 from tests.support.outcome import outcome
@@ -30,25 +29,8 @@ STOP, GAP = hours(30, 40, "T01"), hours(60, 78, "T02")
 RECORDS = without(changed(clean(), STOP, power=0.0), GAP)
 
 
-@contextmanager
 def exploring(folder, *arguments):
-    """Gives the process and a client. Its temporary files go to the folder."""
-    folder.mkdir()
-    with subprocess.Popen(
-        [*CURVEWATCH, "explore", *map(str, arguments)],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        env=os.environ | {"TMPDIR": str(folder)},
-    ) as process:
-        try:
-            found = re.search(r"http://127.0.0.1:(\d+)/#token=(.+)", process.stdout.readline())
-            assert found, process.stderr.read()
-            client = Client(int(found[1]), token=found[2])
-            client.farm = client.send("GET", path("farms")).json["farms"][0]["name"]
-            yield process, client
-        finally:
-            process.kill()
+    return console_of([*CURVEWATCH, "explore", *arguments], folder)
 
 
 def test_loading_a_table_gives_the_settled_state_that_feeding_it_does(tmp_path):

@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import signal
 import socket
 import subprocess
 import sys
@@ -18,7 +19,9 @@ from curvewatch.config.topics import Topic
 from curvewatch.demo.broker import free_port
 from curvewatch.feeds import replay
 from tests.support import farm
+from tests.support.client import console_of
 from tests.support.servers import CURVEWATCH, Agent, Broker, Process, cli, program
+from tests.support.statements import write
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
@@ -177,12 +180,30 @@ def test_the_commands_and_configs_run_outside_a_container(tmp_path, monkeypatch,
         assert "schedule refit" in cli(*map(local, unit_command("curvewatch-refit.service"))).stdout
 
 
+def assert_serves_the_whole_console(client):
+    console = ROOT / "agent/curvewatch/web/console"
+    for file in filter(Path.is_file, console.rglob("*")):
+        name = file.relative_to(console).as_posix()
+        served = client.send("GET", "/" if name == "index.html" else f"/console/{name}")
+        assert (served.status, bool(served.content)) == (200, True), name
+    assert b"Plotly" in client.send("GET", "/console/plotly.js").content
+    turbine = client.get()["turbines"][0]["name"]
+    for view in "timeline", "output", "points", "events", "labels", "forms":
+        assert client.get(view)
+    assert any(client.get("turbines", turbine, "series")["power_kw"])
+    for document in "statement", "comparison":
+        assert turbine in client.ask(document, "download").content.decode()
+    assert client.ask("statement", "download", format="xlsx").content.startswith(b"PK")
+    assert client.post("shared-limits", "approve")["form_version"] > 1
+
+
 @pytest.mark.parametrize("source", ["wheel", "git"])
 @pytest.mark.slow
-def test_the_demo_runs_when_installed_outside_the_checkout(tmp_path, source):
+def test_demo_and_explore_run_when_installed_outside_the_checkout(tmp_path, source, monkeypatch):
     def uv(*arguments):
         subprocess.run([sys.executable, "-m", "uv", "-q", *arguments], cwd=tmp_path, check=True)
 
+    monkeypatch.delenv("PYTHONPATH", raising=False)
     if source == "wheel":
         uv("build", "--wheel", "-o", tmp_path, ROOT)
     elif not (ROOT / ".git").exists():
@@ -198,3 +219,11 @@ def test_the_demo_runs_when_installed_outside_the_checkout(tmp_path, source):
         r"Status page: http://127.0.0.1:\d+/.*At the start.*K=2.*At the end.*K=3", shown, re.DOTALL
     )
     assert subprocess.run([demo[0], "init"], cwd=tmp_path).returncode == 0
+    _, export = write(tmp_path, farm.history(days=20))
+    for name, *arguments in ["demo"], ["explore", export]:
+        command = [demo[0], name, *arguments, "--listen", "127.0.0.1:0"]
+        with console_of(command, tmp_path / name) as (process, client):
+            assert_serves_the_whole_console(client)
+            process.send_signal(signal.SIGINT)
+            _, said = process.communicate(timeout=120)
+        assert (process.returncode, "Traceback" in said) == (0, False), said
