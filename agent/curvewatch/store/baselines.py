@@ -2,8 +2,13 @@
 
 import time
 
+from curvewatch.events.event import Event
 from curvewatch.records import ALL_TIME, DAY, InputError, Span, iso
 from curvewatch.store.farm import FarmStore
+
+
+def is_acceptable(event: Event) -> bool:
+    return event.is_slow_change and event.open and event.superseded_by is None
 
 
 def accept(store: FarmStore, by: str, event_id: int, since: int | None, note: str) -> int:
@@ -18,7 +23,7 @@ def accept(store: FarmStore, by: str, event_id: int, since: int | None, note: st
                 f"event {event_id} is {event.kind}; only an underperforming turbine or a drifting "
                 "anemometer can become a baseline, and `curvewatch events ack` quiets any other"
             )
-        if event.superseded_by is not None or not event.open:
+        if not is_acceptable(event):
             raise InputError(f"event {event_id} is over, so there is no lasting change to accept")
         if since is not None and since >= event.end:
             raise InputError(

@@ -51,7 +51,7 @@ def test_each_write_is_refused_without_the_token_and_done_with_it(agent, serve):
             assert closed.send(write.method, target, body, **headers).status == 403
         assert agent.store.decisions.revision() == before
         assert agent.store.forms.active_version() == 1
-        if write.name != "accept":
+        if write.name != "accept":  # That needs a slow change, as test_views.py has.
             assert client.send(write.method, target, body, **BEARER).json["id"] == before + 1
 
 
@@ -151,6 +151,7 @@ def test_a_bad_request_is_told_which_parameter_is_wrong(agent, serve):
         (404, "turbine", client.ask("turbines", "T99", "records")),
         (404, "farm", client.send("GET", path("farms", "south", "events"))),
         (404, "id", client.tell("events", 99, "ack")),
+        (400, "id", client.tell("events", 1, "accept")),
         (404, "name", client.tell("components", "none", "approve")),
         (400, "name", client.tell("components", "normal", "reject")),
         (400, "version", client.tell("rollback", version=9)),

@@ -326,6 +326,24 @@ def test_a_new_component_is_explained_approved_rejected_and_brought_back(tmp_pat
     assert [curve["name"] for curve in client.get("forms", 5)["curves"]] == ["normal", "stopped"]
 
 
+def test_a_slow_loss_is_accepted_and_that_is_taken_back(tmp_path, serve):
+    records = farm.history(12, start=START, seed=9)
+    records = changed(records, hours(72, 999, "T02"), power=lambda record: 0.9 * record.power)
+    client = serve(agent := Offline(tmp_path).feed(records).settle())
+    (loss,) = client.get("events", kind="underperforming")["events"]
+    assert client.get("events", loss["id"])["acceptable"]
+    assert client.get()["turbines"][1]["since"] == loss["start"]
+    assert (
+        client.tell("events", loss["id"], "accept", since="2030-01-01").json["parameter"] == "since"
+    )
+    accepted = client.post("events", loss["id"], "accept", since=iso(START), by="Bo")
+    agent.wait().settle()
+    assert client.get("events", kind="underperforming")["total"] == 0
+    client.post("labels", undo=accepted["id"])
+    agent.wait().settle()
+    assert client.get("events", kind="underperforming")["total_lost_kwh"] == loss["lost_kwh"]
+
+
 def test_the_evidence_of_a_second_curve_is_put_plainly_and_other_text_is_kept():
     stored = (
         "9 dips to 80% of the curve, moved by -0.4 m/s, from 2021-03-01T00:00:00Z to "

@@ -336,12 +336,13 @@ class Labels(Struct):
 
 class EventEvidence(Struct):
     """`evidence` is plain sentences. `since` and `until` frame the event for a chart. `others`
-    are up to 200 events of its group."""
+    are up to 200 events of its group. An `acceptable` one can become the turbine's baseline."""
 
     event: AnnotatedEvent
     evidence: list[str]
     since: str
     until: str
+    acceptable: bool
     others: list[Event]
     labels: list[Label]
     decisions: list[Decision]

@@ -68,6 +68,8 @@ OPERATIONS = (
               "Acknowledge an event"),
     Operation("POST", f"{_EVENT}/notes", "note", "write", queries.Remark, answers.Done,
               "Add a note to an event"),
+    Operation("POST", f"{_EVENT}/accept", "accept", "write", queries.Acceptance, answers.Done,
+              "Accept a lasting loss, or an anemometer's drift, as the turbine's new baseline"),
 
     Operation("GET", f"{_FARM}/labels", "labels", "quick", queries.Page, answers.Labels,
               "A page of labels, and the categories"),

@@ -143,6 +143,13 @@ class Remark(Signed, frozen=True):
     text: Annotated[Note, Meta(description="The same as `note`.")] = ""
 
 
+class Acceptance(Signed, frozen=True):
+    """No loss is counted from the day of `since`. By default that is the event's latest day."""
+
+    since: Time | None = None
+    note: Note = ""
+
+
 class Labelling(Signed, frozen=True):
     """Either `start`, `end` and `category`, or else `undo`."""
 
@@ -151,7 +158,7 @@ class Labelling(Signed, frozen=True):
     category: Annotated[Name, Meta(examples=["scheduled_maintenance"])] | None = None
     turbine: Annotated[Name, Meta(description="By default, all of them.")] | None = None
     note: Note = ""
-    undo: Annotated[Id, Meta(description="The label or import to take back.")] | None = None
+    undo: Annotated[Id, Meta(description="The label, import or baseline to undo.")] | None = None
 
 
 class Renaming(Signed, frozen=True, kw_only=True):

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from typing import Any, Literal
 
+from curvewatch.events.event import Event
 from curvewatch.learning import review
 from curvewatch.records import InputError
-from curvewatch.store import labelling
+from curvewatch.store import baselines, labelling
 from curvewatch.web.v1.answers import Done
 from curvewatch.web.v1.call import Call
 from curvewatch.web.v1.problems import Refusal, bad, missing
-from curvewatch.web.v1.queries import Labelling, Remark, Renaming, Rollback, Signed
+from curvewatch.web.v1.queries import Acceptance, Labelling, Remark, Renaming, Rollback, Signed
 
 _NOBODY = "api"
 
@@ -22,6 +23,15 @@ def note(call: Call, given: Remark) -> Done:
     if not (given.note.strip() or given.text.strip()):
         raise bad("note", "give the note's text")
     return Done(_annotate(call, given, "note"), f"Event {call.target.id} has the note.")
+
+
+def accept(call: Call, given: Acceptance) -> Done:
+    event, since = _event(call), call.time("since", given.since) if given.since else None
+    try:
+        number = baselines.accept(call.store, _who(given), event.id, since, given.note)
+    except InputError as error:
+        raise Refusal.of(error, "since" if baselines.is_acceptable(event) else "id") from None
+    return Done(number, f"Event {event.id} is the new baseline.")
 
 
 def label(call: Call, given: Labelling) -> Done:
@@ -68,7 +78,7 @@ def roll_back(call: Call, given: Rollback) -> Done:
 WRITES: dict[str, Callable[[Call, Any], Done]] = {
     write.__name__: write
     for write in (
-        acknowledge, note, label, approve, reject, rename, approve_shared_limits, roll_back,
+        acknowledge, note, accept, label, approve, reject, rename, approve_shared_limits, roll_back,
     )
 }  # fmt: skip
 
@@ -77,17 +87,17 @@ def _who(given: Signed) -> str:
     return given.by or _NOBODY
 
 
-def _event(call: Call) -> int:
-    if not call.store.events.exists(call.target.id):
+def _event(call: Call) -> Event:
+    if (event := call.store.events.get(call.target.id)) is None:
         raise missing("id", f"event {call.target.id}")
-    return call.target.id
+    return event
 
 
 def _annotate(call: Call, given: Remark, action: Literal["ack", "note"]) -> int:
     if given.note and given.text:
         raise bad("text", "give this or `note`, not both")
     return labelling.annotate(
-        call.store, _who(given), action, _event(call), given.note or given.text
+        call.store, _who(given), action, _event(call).id, given.note or given.text
     )
 
 

@@ -11,6 +11,7 @@ from curvewatch.analysis.statement import account, costs
 from curvewatch.analysis.statement.stored import NothingAssessed, StoredBasis
 from curvewatch.events.event import Event
 from curvewatch.records import ALL_TIME, DAY, HOUR, Span, iso
+from curvewatch.store.baselines import is_acceptable
 from curvewatch.store.decisions import Decision
 from curvewatch.store.events import Search
 from curvewatch.web.v1 import answers
@@ -58,7 +59,8 @@ def event(call: Call, _: Given) -> answers.EventEvidence:
         group = Search(ALL_TIME, group=own.group)
         others = [e for e in store.events.page(group, "start", 0, _SHOWN + 1) if e.id != own.id]
         remarks, acknowledged = store.decisions.by_event(), store.decisions.acknowledged()
-        said = [decisions.public(store, decision, ()) for decision in remarks.get(own.id, ())]
+        undone = store.decisions.undone()
+        said = [decisions.public(store, decision, undone) for decision in remarks.get(own.id, ())]
         covering = labels.within(call, Span(own.start, own.end + 1, own.turbine), 0, _SHOWN)
     (own,), margin = _priced(call, [own]), max((own.end - own.start) // 2, _LEAST_MARGIN)
     return answers.EventEvidence(
@@ -66,6 +68,7 @@ def event(call: Call, _: Given) -> answers.EventEvidence:
         evidence=list(sentences(call, own, others)),
         since=iso(max(own.start - margin, 0)),
         until=iso(max(min(own.end + margin, call.end), own.end, own.start + 1)),
+        acceptable=is_acceptable(own),
         others=[
             msgspec.convert(e.public() | {"acknowledged": e.id in acknowledged}, answers.Event)
             for e in others[:_SHOWN]

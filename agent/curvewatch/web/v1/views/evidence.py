@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from statistics import fmean, mode
 
-from curvewatch.events.event import WITHDRAWN, Event
-from curvewatch.records import DAY, EventKind, Span
+from curvewatch.events.event import WITHDRAWN, Event, Slot
+from curvewatch.records import DAY, Span
 from curvewatch.stages.assessments import COMMANDED, SITE_LIMIT
 from curvewatch.web.v1.call import Call
 from curvewatch.web.v1.views.wording import counted, duration
 
 _READ_DAYS = 7
-_WHAT: dict[EventKind, str] = {
+_WHAT: dict[Slot, str] = {
     "curtailed": "Power was held below what the wind would have given.",
     "stopped": "The turbine stood still in wind that would have turned it.",
     "storm": "The turbine stopped or eased off in very high wind, to protect itself.",
@@ -18,6 +18,7 @@ _WHAT: dict[EventKind, str] = {
     "underperforming": "For days on end, the turbine made less than it used to beside the others.",
     "icing": "Power fell short near or below freezing, as it does with ice on the blades.",
     "suspect": "The records cannot be believed as they are.",
+    "drift": "The wind that it measures has shifted, while its power beside the others has not.",
     "silent": "The turbine sent no record.",
     "clock": "The turbine's records kept coming with old times, so its clock may be wrong.",
 }
@@ -30,7 +31,7 @@ _SOURCES = {
 
 
 def sentences(call: Call, event: Event, others: Sequence[Event]) -> Iterator[str]:
-    yield _WHAT[event.kind]
+    yield _WHAT[event.slot]
     if event.superseded_by == WITHDRAWN:
         yield "Later records showed that this did not happen, so the event was withdrawn."
         return
@@ -38,8 +39,10 @@ def sentences(call: Call, event: Event, others: Sequence[Event]) -> Iterator[str
         yield f"It was worked out again, and is now part of event {event.superseded_by}."
     if event.kind == "curtailed":
         yield _limit(event)
+    elif event.kind == "underperforming":
+        yield f"It ran {event.detail}."
     elif event.detail:
-        yield f"It was recognised as: {event.detail.replace('_', ' ')}."
+        yield f"What was found: {event.detail}."
     length = duration(event.end - event.start)
     yield f"It has lasted {length}, and is still open." if event.open else f"It lasted {length}."
     yield from _records(call, event)
