@@ -139,7 +139,9 @@ def false_alarms() -> Iterator[Result]:
         plain = sum(alerts[kind] for kind in ("stopped", "silent", "suspect"))
         rows = replay.settled.assessments
         curtailed, on_site = rows.in_state("curtailed"), np.isfinite(rows.site_limit_kw)
+        slow = rows.lost_kwh[rows.caused_by("underperforming")].sum() / (rows.power_kw.sum() / 6)
         yield Result(f"{farm}: components learnt", len(learnt), "== 0")
+        yield Result(f"{farm}: slow loss, % of the energy made", 100 * slow, "<= 1")
         yield Result(f"{farm}: records that are curtailed, %", 100 * curtailed.mean(), "<= 0.3")
         yield Result(f"{farm}: records with a site limit, %", 100 * on_site.mean(), "<= 0.1")
         yield Result(

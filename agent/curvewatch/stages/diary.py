@@ -32,7 +32,7 @@ class Diary:
         """That of its latest day."""
         self.steady_since = 0
         """The day of the latest step that is known."""
-        self.healthy_since = 0
+        self.healthy_since = self.changed_until = 0
 
     @property
     def day(self) -> int:
@@ -54,7 +54,9 @@ class Diary:
             revised = self.between(slow.revises, day)
             revised[_LEVELS] = [_levels(slow, own) for own in revised["elasticity"].tolist()]
             self.steady_since = slow.revises
-        if self.slow.change and not slow.change:
+        if slow.change:
+            self.changed_until = day
+        if self.slow.fault and not slow.fault:
             self.healthy_since = slow.revises or day
         self.slow = slow
 
@@ -75,16 +77,15 @@ class Diary:
 
 
 def _windy(rows: NDArray[np.void], wanted: Bools | bool, against: str) -> steps.Days:
-    used = np.flatnonzero(wanted & ~np.isnan(rows["residual"]))
-    days = np.empty(used.size, steps.DAYS)
+    days = np.empty(len(rows), steps.DAYS)
     for name in "day", "windiness", "elasticity":
-        days[name] = rows[name][used]
-    days["residual"] = ((1 + rows["residual"]) / rows[against] - 1)[used]
-    days["neighbours"] = (rows["neighbours"] / rows["output_factor"])[used]
-    return days
+        days[name] = rows[name]
+    days["residual"] = (1 + rows["residual"]) / rows[against] - 1
+    days["neighbours"] = rows["neighbours"] / rows["output_factor"]
+    return days.compress(wanted & ~np.isnan(rows["residual"]))
 
 
 def _levels(slow: Slow, elasticity: float) -> tuple[float, float, float, bool]:
     baseline = max(1 + slow.baseline.on(elasticity), _LEAST_LEVEL)
-    change = max(1 + slow.change.effect.on(elasticity), _LEAST_LEVEL) if slow.change else 1.0
-    return baseline, slow.output_factor, baseline * change, slow.change is not None
+    change = max(1 + slow.fault.effect.on(elasticity), _LEAST_LEVEL) if slow.fault else 1.0
+    return baseline, slow.output_factor, baseline * change, slow.fault is not None

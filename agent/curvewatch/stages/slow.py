@@ -26,6 +26,11 @@ class Slow(Struct, frozen=True, omit_defaults=True, gc=False):
     """Set on a day that finds something out: the first day on which that already held."""
 
     @property
+    def fault(self) -> Change | None:
+        """Its change, if that is a loss or a drift."""
+        return self.change if self.change and not self.change.is_gain else None
+
+    @property
     def deficit(self) -> float:
         return self.change.deficit if self.change else 0.0
 
@@ -57,14 +62,13 @@ def as_array(days: Sequence[Mapping[str, Slow]], names: Sequence[str]) -> Carry:
 
 
 def _row(slow: Slow) -> tuple[float, ...]:
-    name = _name(slow.change) if slow.change else None
-    onset = slow.change.onset * DAY if slow.change and name else 0
-    factors = slow.wind_factor, slow.neighbour_factor, slow.output_factor
-    return *factors, slow.deficit, CHANGE[name], onset
+    factors, fault = (slow.wind_factor, slow.neighbour_factor, slow.output_factor), slow.fault
+    if fault is None:
+        return *factors, 0.0, CHANGE[None], 0
+    return *factors, fault.deficit, CHANGE[_name(fault)], fault.onset * DAY
 
 
-def _name(change: Change) -> ChangeName | None:
-    """A gain in power is no event."""
-    if change.kind == "anemometer":
-        return "anemometer reads high" if change.effect.size < 0 else "anemometer reads low"
-    return change.kind if change.effect.size < 0 else None
+def _name(fault: Change) -> ChangeName:
+    if fault.kind == "anemometer":
+        return "anemometer reads high" if fault.effect.size < 0 else "anemometer reads low"
+    return fault.kind

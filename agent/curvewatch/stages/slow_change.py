@@ -7,7 +7,7 @@ power tells whether it is real: an anemometer that drifts leaves that ratio as i
 import dataclasses
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from statistics import fmean
+from statistics import fmean, median_high, median_low
 from typing import Literal, TypeVar
 
 import numpy as np
@@ -93,6 +93,11 @@ class Change(Struct, frozen=True, omit_defaults=True, gc=False):
     def deficit(self) -> float:
         return 0.0 if self.kind == "anemometer" else self.shortfall
 
+    @property
+    def is_gain(self) -> bool:
+        """A gain is only watched: its days stay healthy, unless it proves to be a drift."""
+        return self.effect.size > 0 and self.kind != "anemometer"
+
     def beyond_its_drift(self) -> "Change":
         """What its latest step has added, as a change of its own."""
         effect = self.effect.plus(self.drift or Effect(), -1)
@@ -111,7 +116,10 @@ def residuals(
         return {name: output - 1 for name, output in outputs.items()}
     if len(outputs) < 2:
         return {}
-    ranked = sorted((output / levels.get(name, 1.0), name) for name, output in outputs.items())
+    # Only differences between levels count, or turbines could lead each other ever further down.
+    known = [levels.get(name, 1.0) for name in outputs]
+    common = min(median_low(known), median_high(known), key=lambda level: abs(level - 1))
+    ranked = sorted((own * common / levels.get(name, 1.0), name) for name, own in outputs.items())
     size, result = len(ranked) - 1, {}
     for rank, (_, name) in enumerate(ranked):
         middle = [ranked[i + (i >= rank)][0] for i in ((size - 1) // 2, size // 2)]
@@ -120,12 +128,21 @@ def residuals(
 
 
 def begun(
-    healthy: Days, earliest: int, search: steps.Parameters, limits: Parameters = DEFAULTS
+    healthy: Days,
+    earliest: int,
+    earliest_gain: int,
+    search: steps.Parameters,
+    limits: Parameters = DEFAULTS,
 ) -> Change | None:
-    """The change that has begun on the day `earliest` or later, if any."""
+    """The change that has begun on the day `earliest` or later, if any.
+
+    `earliest_gain` keeps out a gain that is known already.
+    """
     days = healthy[-limits.past_days :]
-    first = max(int(days["day"].searchsorted(earliest)), limits.least_past_days)
-    if not (step := steps.find(days, first, search)):
+    first, first_gain = np.maximum(
+        days["day"].searchsorted([earliest, earliest_gain]), limits.least_past_days
+    ).tolist()
+    if not (step := steps.find(days, first, search, first_gain=first_gain)):
         return None
     usual, slope, scatter = (round(value, 3) for value in (step.usual, step.slope, step.scatter))
     change = _measured(Change(step.day, step.day, usual, slope, scatter), days, limits)
@@ -148,7 +165,7 @@ def is_mirror(
         parts = days[max(split - limits.size_days, 0) : split], days[split:]
         if not all(map(len, parts)):
             return 0.0
-        before, after = (np.average(own["residual"], weights=own["windiness"]) for own in parts)
+        before, after = (steps.mean(own["residual"], own) for own in parts)
         return float(after - before)
 
     if len(farm) > limits.small_farm:
@@ -189,11 +206,11 @@ def judged(change: Change, healthy: Days, days: Days, limits: Parameters = DEFAU
     )
     if len(before) < limits.least_past_days or not after.size:
         return change
-    usual = np.average(before["neighbours"], weights=before["windiness"])
-    seen = np.average(after["neighbours"], weights=after["windiness"]) / usual - 1
+    usual = steps.mean(before["neighbours"], before)
+    seen = steps.mean(after["neighbours"], after) / usual - 1
     shares = _shares(change, after) - (change.drift or Effect()).on(after["elasticity"])
-    if_real = np.average(shares, weights=after["windiness"])
-    showing = min(np.average(steps.like_wind(after), weights=after["windiness"]), 1)
+    if_real = steps.mean(shares, after)
+    showing = min(steps.mean(steps.like_wind(after), after), 1)
     doubt = max(_doubt(before, len(after)) / usual, limits.least_doubt * showing)
     as_drift, as_power = (
         (1 + (gap / doubt) ** 2 / limits.tails) ** (-(limits.tails + 1) / 2)
@@ -244,7 +261,7 @@ def _measured(change: Change, days: Days, limits: Parameters) -> Change:
     latest = days[days["day"] >= change.since][-limits.size_days :]
     shares = _shares(change, latest)
     effect = _effect(shares, latest, change.scatter, limits)[0]
-    taken = -np.average(shares, weights=latest["windiness"]) if effect.size < 0 else 0
+    taken = -steps.mean(shares, latest) if effect.size < 0 else 0
     return replace(change, effect=effect, shortfall=_rounded(np.clip(taken, 0, limits.largest)))
 
 

@@ -38,6 +38,8 @@ class Parameters:
     """The deviation of the residual's change from a calm day to a gale."""
     threshold: float = 3.2
     """In deviations of the step's size."""
+    first_look: float = 0.8
+    """The share of the threshold that a plain difference of means must reach."""
     held: float = 0.6
     """The days since a step must typically show this share of the least one."""
     sudden_days: int = 4
@@ -63,58 +65,76 @@ def like_wind(days: Days) -> Floats:
     return np.asarray(np.maximum(days["elasticity"] / ORDINARY_ELASTICITY, LEAST_SHOWING))
 
 
-def find(days: Days, first: int, limits: Parameters, scatter: float | None = None) -> Step | None:
+def mean(values: Floats, days: Days) -> float:
+    """Of one value for each day, by the days' weights."""
+    return float(values @ days["windiness"] / days["windiness"].sum())
+
+
+def find(
+    days: Days, first: int, limits: Parameters, scatter: float | None = None, first_gain: int = 0
+) -> Step | None:
     """The step that has happened at position `first` or later, if any. It may be flat, or act as
-    a change in wind does."""
+    a change in wind does. A step upwards must also be at `first_gain` or later."""
     onsets = np.arange(max(first, len(days) - limits.oldest), len(days))
-    if onsets.size < limits.sudden_days or not _may_have_stepped(days, onsets, limits):
+    if onsets.size < limits.sudden_days:
         return None
-    middle = np.median(days["residual"])
-    residual = np.clip(days["residual"], middle - limits.outlier, middle + limits.outlier)
+    middle = np.partition(days["residual"], len(days) // 2)[len(days) // 2]
+    residual = days["residual"].clip(middle - limits.outlier, middle + limits.outlier)
     scatter = scatter or max(_scatter(residual, days["windiness"]), limits.least_scatter)
+    rough = _rough_z(residual, days["windiness"], onsets, scatter, limits)
+    if np.abs(_wanted(rough, onsets, first_gain)).max() < limits.first_look * limits.threshold:
+        return None
     shapes = np.column_stack([np.ones(len(days)), like_wind(days)])
     candidates = (np.arange(len(days))[:, None] >= onsets)[:, None, :] * shapes[:, :, None]
     sizes, deviations, lines = _fitted(
         days, residual, candidates.reshape(len(days), -1), scatter, limits
     )
     # A healthy turbine's wander is mostly like wind, so such a step must be larger to count.
-    z = (
-        sizes
-        / deviations
-        * (np.abs(sizes) >= np.repeat([limits.least, limits.sudden], onsets.size))
-    )
+    large = np.abs(sizes) >= np.repeat([limits.least, limits.sudden], onsets.size)
+    z = _wanted(large * sizes / deviations, np.tile(onsets, 2), first_gain)
     best = np.abs(z).argmax()
     if abs(z[best]) < limits.threshold:
         return None
-    sign, shape = np.sign(z[best]), shapes[:, best // onsets.size]
-    chance = np.exp((np.maximum(sign * z, 0) ** 2 - z[best] ** 2) / 2)
+    # The median of the onset's posterior, over both shapes.
+    chance = np.exp((np.maximum(np.sign(z[best]) * z, 0) ** 2 - z[best] ** 2) / 2)
     by_then = chance.reshape(-1, onsets.size).sum(axis=0).cumsum()
     onset = onsets[by_then.searchsorted(by_then[-1] / 2)]
-    usual, slope = lines[:, best]
-    gaps = ((residual - usual - slope * days["windiness"]) / shape)[onset:]
-    wander = np.average(gaps, weights=(days["windiness"] * shape**2)[onset:]) - sizes[best]
-    # Medians, so that neither one odd day nor a dip that is over makes a step.
-    gaps = sign * (gaps - wander)
+    step = Step(int(days["day"][onset]), *map(float, (sizes[best], *lines[:, best], scatter)))
+    shape = shapes[onset:, best // onsets.size]
+    return step if _has_held(step, days[onset:], residual[onset:], shape, limits) else None
+
+
+def _has_held(step: Step, days: Days, residual: Floats, shape: Floats, limits: Parameters) -> bool:
+    """By medians, so that neither one odd day nor a dip that is over makes a step."""
+    gaps = (residual - step.usual - step.slope * days["windiness"]) / shape
+    wander = np.average(gaps, weights=days["windiness"] * shape**2) - step.size
+    gaps = np.sign(step.size) * (gaps - wander)
     held = min(np.median(gaps), np.median(gaps[-limits.sudden_days :]))
     needed = limits.sudden_days if held >= limits.sudden else limits.days
-    if gaps.size < needed or held < limits.least * limits.held:
-        return None
-    return Step(int(days["day"][onset]), *map(float, (sizes[best], usual, slope, scatter)))
+    return bool(len(days) >= needed and held >= limits.least * limits.held)
 
 
-def _may_have_stepped(days: Days, onsets: Ints, limits: Parameters) -> bool:
+def _wanted(z: Floats, onsets: Ints, first_gain: int) -> Floats:
+    return np.asarray(z * ((z < 0) | (onsets[: z.size] >= first_gain)))
+
+
+def _rough_z(
+    residual: Floats, windiness: Floats, onsets: Ints, scatter: float, limits: Parameters
+) -> Floats:
     """A cheap first look, since on most days nothing has happened."""
-    total, weight = (days["residual"] * days["windiness"]).cumsum(), days["windiness"].cumsum()
+    total, weight = (residual * windiness).cumsum(), windiness.cumsum()
     last = onsets[: onsets.size - limits.sudden_days + 1] - 1
     first = np.maximum(last - round(limits.wander_days), 0)
-    before = (total[last] - total[first]) / (weight[last] - weight[first])
-    after = (total[-1] - total[last]) / (weight[-1] - weight[last])
-    return bool(np.abs(after - before).max() > limits.held * limits.least)
+    before, after = weight[last] - weight[first], weight[-1] - weight[last]
+    gap = (total[-1] - total[last]) / after - (total[last] - total[first]) / before
+    variance = limits.wander**2 / 2 + scatter**2 * (1 / before + 1 / after)
+    return np.asarray(gap / np.sqrt(variance))
 
 
 def _scatter(residual: Floats, windiness: Floats) -> float:
     """From one day to the next, so that neither the wander nor a step counts."""
-    return float(np.mean(np.diff(residual) ** 2 / (1 / windiness[1:] + 1 / windiness[:-1])) ** 0.5)
+    moves, variance = residual[1:] - residual[:-1], 1 / windiness
+    return float((moves**2 / (variance[1:] + variance[:-1])).sum() / moves.size) ** 0.5
 
 
 def _fitted(
@@ -124,7 +144,7 @@ def _fitted(
 
     Generalised least squares, in linear time because the wander's precision is tridiagonal.
     """
-    from scipy.linalg import solveh_banded  # Slow to import, and ingest never needs it.
+    from scipy.linalg.lapack import dptsv  # Slow to import, and ingest never needs it.
 
     kept = np.exp(-np.diff(days["day"]) / limits.wander_days)
     renewal = 1 / (limits.wander**2 * (1 - kept**2))
@@ -132,8 +152,8 @@ def _fitted(
     diagonal = precision + np.append(limits.wander**-2, renewal) + np.append(kept**2 * renewal, 0)
     columns = np.column_stack([residual, np.ones(len(days)), days["windiness"], steps])
     weighted = precision[:, None] * columns
-    band = np.array([np.append(0, -kept * renewal), diagonal])
-    products = columns.T @ (weighted - precision[:, None] * solveh_banded(band, weighted))
+    wandered = dptsv(diagonal, -kept * renewal, weighted)[2]
+    products = columns.T @ (weighted - precision[:, None] * wandered)
     lines = np.linalg.solve(products[1:3, 1:3] + np.diag([0, limits.slope**-2]), products[1:3])
     left = products - products[:, 1:3] @ lines
     information = left.diagonal()[3:]

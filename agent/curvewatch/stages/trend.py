@@ -29,7 +29,7 @@ _FACTOR_RANGE = 0.8, 1.2
 _ORDINARY_HOURS = 4.0
 """Full-load hours, for the days of which the first release kept only the residual."""
 _GAIN_DAYS = 45
-"""A gain that has lasted this long becomes the baseline, unless it is the anemometer's."""
+"""A gain that has lasted this long is no longer watched."""
 _LONELY_DAYS = 5
 """With no neighbour for this long, nothing shows a change any more."""
 
@@ -84,13 +84,13 @@ class Trend:
 
         def unexplained(name: str) -> steps.Days:
             diary = known[name]
-            return diary.windy(oldest, day, "level") if diary.slow.change else healthy[name]
+            return diary.windy(oldest, day, "level") if diary.slow.fault else healthy[name]
 
         for name, diary in known.items():
             slow = replace(diary.slow, revises=0)
-            if not slow.change:
+            if not slow.fault:
                 earliest = max(diary.healthy_since, diary.first_day(oldest))
-                change = slow_change.begun(healthy[name], earliest, search)
+                change = slow_change.begun(healthy[name], earliest, diary.changed_until, search)
                 if change and not slow_change.is_mirror(change, name, known, unexplained):
                     slow = replace(slow, change=change, revises=change.onset)
             if slow.change:
@@ -125,10 +125,12 @@ class Trend:
             self._inherited[key] = _inherited(name, form, origin)
         earlier, dated = self._inherited[key]
         end = earlier["day"].searchsorted(first) if dated else len(earlier)
-        days = np.concatenate([earlier[:end], own], dtype=steps.DAYS)
-        if not dated:
-            days["day"][:end] += first
-        return days[-WINDOW_DAYS:]
+        if not (earlier := earlier[max(end + len(own) - WINDOW_DAYS, 0) : end]).size:
+            return own
+        days = np.empty(len(earlier) + len(own), steps.DAYS)
+        days[: len(earlier)], days[len(earlier) :] = earlier, own
+        days["day"][: len(earlier)] += 0 if dated else first
+        return days
 
     def _followed(
         self,
@@ -154,8 +156,10 @@ class Trend:
                 slow = replace(slow, baseline=slow.baseline.plus(change.drift))
                 change = change.beyond_its_drift()
             slow = replace(slow, revises=change.onset)
-        lasting_gain = change.effect.size > 0 and day - change.since >= _GAIN_DAYS
-        if (lasting_gain and change.kind != "anemometer") or self._is_accepted(day, name, change):
+        if change.is_gain and day - change.since >= _GAIN_DAYS:
+            repaired = slow.output_factor < 1
+            return _rebased(slow, change) if repaired else replace(slow, change=None)
+        if self._is_accepted(day, name, change):
             return _rebased(slow, change)
         return replace(slow, change=change)
 

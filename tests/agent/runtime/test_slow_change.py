@@ -13,6 +13,7 @@ from curvewatch.forms import file
 from curvewatch.learning.first import Options, fit_form
 from curvewatch.records import ALL_TIME, DAY, InputError, iso
 from curvewatch.runtime.file_basis import FileBasis
+from curvewatch.stages.slow_change import residuals
 from tests.support import farm
 from tests.support.commands import command, stdout_of
 from tests.support.farm import START, Replay
@@ -120,6 +121,19 @@ def test_a_loss_that_grows_by_degrees_is_found():
     ]
     (event,) = slow_events(Replay(records))
     assert (event.turbine, event.kind, event.open) == ("T02", "underperforming", True)
+
+
+def test_losses_that_every_turbine_is_thought_to_have_do_not_confirm_each_other():
+    outputs, levels = dict.fromkeys("ABC", 1.0), dict.fromkeys("ABC", 0.9)
+    assert residuals(outputs, levels, alone=False) == pytest.approx(dict.fromkeys("ABC", 0))
+    one = residuals(outputs | {"A": 0.9}, {"A": 0.9}, alone=False)
+    assert one == pytest.approx({"A": -0.1, "B": 0, "C": 0})
+
+
+def test_a_gain_that_is_lost_again_costs_nothing():
+    replay = Replay(changed(days(34), power=1.04, until=ONSET + 18 * DAY))
+    assert [own.size > 0 for own in changes_of(replay)["T02"]] == [True]
+    assert slow_events(replay) == []
 
 
 def test_a_lone_turbines_loss_is_unclear():
