@@ -4,7 +4,7 @@ from msgspec import Struct
 
 from curvewatch.analysis.statement.basis import Basis
 from curvewatch.records import DAY, Span, iso
-from curvewatch.stages.slow_change import Kind
+from curvewatch.stages.changes.change import Kind
 
 
 class Change(Struct, frozen=True):

@@ -8,8 +8,9 @@ from curvewatch.forms.form import Form
 from curvewatch.forms.past import PastDays
 from curvewatch.learning.regime import fit_regime
 from curvewatch.learning.siting import fit_sitings
-from curvewatch.stages import air, hints, slow_change, summaries, trend
+from curvewatch.stages import air, hints, summaries, trend
 from curvewatch.stages.assessments import Assessments
+from curvewatch.stages.changes.residuals import residuals
 from curvewatch.stages.reference import Reference
 from curvewatch.store.history import Sample
 from curvewatch.table import Table
@@ -30,7 +31,7 @@ def with_habits(reference: Reference, table: Table, rows: Assessments) -> Form:
     sums = {name: np.full(2, _PRIOR_WEIGHT) for name in table.names}
     for number, day in days:
         outputs = {name: own.output for name, own in day.items() if own.output}
-        for name, residual in slow_change.residuals(outputs, {}, alone=len(past) == 1).items():
+        for name, residual in residuals(outputs, {}, alone=len(past) == 1).items():
             past[name].append(round(1000 * residual))
             past_days[name].days.append(number)
             past_days[name].full_load_hours.append(day[name].full_load_hours)

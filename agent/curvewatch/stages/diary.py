@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from curvewatch.stages import steps
+from curvewatch.stages.changes import steps
 from curvewatch.stages.slow import Slow
 from curvewatch.stages.summaries import Summary, windiness
 from omgp.arrays import Bools

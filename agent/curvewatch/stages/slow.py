@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from curvewatch.records import DAY
 from curvewatch.stages import engine
 from curvewatch.stages.assessments import CHANGE, ChangeName
-from curvewatch.stages.slow_change import Change, Effect
+from curvewatch.stages.changes.change import Change, Effect
 from curvewatch.stages.tracks import Carry
 
 

@@ -9,10 +9,11 @@ from msgspec.structs import replace
 
 from curvewatch.forms.form import Form
 from curvewatch.records import DAY, Span
-from curvewatch.stages import slow_change, steps
+from curvewatch.stages.changes import course, kinds, steps
+from curvewatch.stages.changes.change import Change
+from curvewatch.stages.changes.residuals import residuals
 from curvewatch.stages.diary import Diary
 from curvewatch.stages.slow import Slow, first_revised
-from curvewatch.stages.slow_change import Change
 from curvewatch.stages.summaries import DaySummary, windiness
 
 WINDOW_DAYS = 365
@@ -73,11 +74,9 @@ class Trend:
         origin = self._origin
         if origin and (origin.lineage != form.lineage or day < origin.day):
             origin = None
-        search = slow_change.ALONE if self._alone(day) else slow_change.AMONG_NEIGHBOURS
-        fitted = {name: Slow(form.wind_factors.get(name, 1.0)) for name in names}
-        result = (
-            {name: origin.slow.get(name, own) for name, own in fitted.items()} if origin else fitted
-        )
+        search = course.ALONE if self._alone(day) else course.AMONG_NEIGHBOURS
+        first, factors = origin.slow if origin else {}, form.wind_factors
+        result = {name: first.get(name) or Slow(factors.get(name, 1.0)) for name in names}
         oldest = day - WINDOW_DAYS
         known = {n: diaries[n] for n in result if n in diaries and diaries[n].day >= oldest}
         healthy = {name: self._healthy(day, name, own, form, origin) for name, own in known.items()}
@@ -90,8 +89,8 @@ class Trend:
             slow = replace(diary.slow, revises=0)
             if not slow.fault:
                 earliest = max(diary.healthy_since, diary.first_day(oldest))
-                change = slow_change.begun(healthy[name], earliest, diary.changed_until, search)
-                if change and not slow_change.is_mirror(change, name, known, unexplained):
+                change = course.begun(healthy[name], earliest, diary.changed_until, search)
+                if change and not course.is_mirror(change, name, known, unexplained):
                     slow = replace(slow, change=change, revises=change.onset)
             if slow.change:
                 days = diary.windy(oldest, day, "baseline")
@@ -112,7 +111,7 @@ class Trend:
         }
         outputs = {name: float(row["output"]) for name, row in rows.items()}
         levels = {name: float(row["level"]) for name, row in rows.items()}
-        for name, residual in slow_change.residuals(outputs, levels, alone=alone).items():
+        for name, residual in residuals(outputs, levels, alone=alone).items():
             rows[name]["residual"] = residual
 
     def _healthy(
@@ -145,12 +144,12 @@ class Trend:
         assert before
         if self._lonely_days >= _LONELY_DAYS and not self._alone(day):
             return replace(slow, change=None, revises=0)
-        change = before if slow.revises else slow_change.continued(before, days, search)
+        change = before if slow.revises else course.continued(before, days, search)
         if change.since != before.since:
             slow = replace(slow, revises=change.since)
         if not change.effect.size:
             return replace(slow, change=None)
-        change = slow_change.judged(change, healthy, days)
+        change = kinds.judged(change, healthy, days)
         if change.kind != before.kind:
             if change.drift:  # A real change has followed the anemometer's.
                 slow = replace(slow, baseline=slow.baseline.plus(change.drift))
@@ -181,9 +180,9 @@ def _rebased(slow: Slow, change: Change) -> Slow:
 
 def _inherited(name: str, form: Form, origin: Origin | None) -> tuple[steps.Days, bool]:
     """The days, and whether their dates are known. If not, they count up to -1."""
-    residuals = origin.residuals.get(name, []) if origin else form.past.get(name, [])
-    days = np.zeros(len(residuals), steps.DAYS)
-    days["residual"] = np.divide(residuals, 1000)
+    thousandths = origin.residuals.get(name, []) if origin else form.past.get(name, [])
+    days = np.zeros(len(thousandths), steps.DAYS)
+    days["residual"] = np.divide(thousandths, 1000)
     if past := None if origin else form.past_days.get(name):
         days["day"], days["neighbours"] = past.days, np.array(past.against_neighbours, float)
         days["windiness"] = [windiness(hours) for hours in past.full_load_hours]

@@ -19,8 +19,8 @@ from curvewatch.forms import file
 from curvewatch.forms.form import Form, Identity
 from curvewatch.records import DAY, TEN_MINUTES, Cause, EventKind, InputError
 from curvewatch.stages.air import Weather
+from curvewatch.stages.changes.change import Change, Effect
 from curvewatch.stages.slow import Slow
-from curvewatch.stages.slow_change import Change, Effect
 from curvewatch.stages.trend import Origin
 from curvewatch.store.farm import FarmStore
 from curvewatch.store.ledger import encode_runs

@@ -13,7 +13,7 @@ from curvewatch.forms import file
 from curvewatch.learning.first import Options, fit_form
 from curvewatch.records import ALL_TIME, DAY, InputError, iso
 from curvewatch.runtime.file_basis import FileBasis
-from curvewatch.stages.slow_change import residuals
+from curvewatch.stages.changes.residuals import residuals
 from tests.support import farm
 from tests.support.commands import command, stdout_of
 from tests.support.farm import START, Replay

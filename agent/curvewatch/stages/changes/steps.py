@@ -4,6 +4,7 @@ A healthy residual wanders for weeks with the weather, scatters more on calm day
 how windy the day was. That is a Gaussian process, and each possible onset is tested against it.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -134,7 +135,7 @@ def _rough_z(
 def _scatter(residual: Floats, windiness: Floats) -> float:
     """From one day to the next, so that neither the wander nor a step counts."""
     moves, variance = residual[1:] - residual[:-1], 1 / windiness
-    return float((moves**2 / (variance[1:] + variance[:-1])).sum() / moves.size) ** 0.5
+    return math.sqrt((moves**2 / (variance[1:] + variance[:-1])).sum() / moves.size)
 
 
 def _fitted(
