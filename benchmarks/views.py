@@ -165,6 +165,7 @@ def console() -> Iterator[Result]:
         filling = multiprocessing.Process(target=fill, args=(Path(folder, "state"), start, end))
         filling.start()
         filling.join()
+        assert filling.exitcode == 0
         table = history(start, end)
         table = table.select(table.time >= live)
         edges = range(live, end, BACKLOG_DAYS * DAY)

@@ -41,6 +41,7 @@ def children():
     return [own for own in psutil.Process().children() if "reading_worker" in str(own.cmdline())]
 
 
+@pytest.mark.slow
 def test_a_reader_starts_on_demand_is_replaced_if_killed_and_ends_with_the_server(agent):
     with served(agent.status) as client:
         client.get()
