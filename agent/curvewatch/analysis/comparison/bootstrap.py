@@ -7,7 +7,7 @@ compared days alike, since a short period cannot show its own error.
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from curvewatch.analysis.comparison.maps import steepness
 from curvewatch.analysis.comparison.running import HOURS_A_DAY
@@ -17,6 +17,8 @@ LEAST_DAYS = 14
 """Fewer days in all give no interval."""
 LEAST_FULL_LOAD_HOURS = 2.0
 """Less energy gives no ratio."""
+_DRIFT = 0.009
+"""The deviation by which sound neighbours drift apart over seasons, which no block can show."""
 _BLOCK_DAYS = 21
 _LEAST_BLOCKS = 6
 _DRAWS = 1000
@@ -84,6 +86,8 @@ def estimate(compared: Days, baseline: Days | None = None, *, learnt_days: int =
     blocks = days / block
     spare = blocks - sum(min(own.count_with_wind() / block, 1) for own in periods)
     half_width = stdtrit(1.5 * spare, 0.95) * np.sqrt(variance * blocks / spare)
+    if baseline:
+        half_width = np.hypot(half_width, ndtri(0.95) * _DRIFT)
     return Estimate(ratio, ratio * np.exp(-half_width), ratio * np.exp(half_width))
 
 

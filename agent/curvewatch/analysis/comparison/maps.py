@@ -2,8 +2,9 @@
 
 Each neighbour's power is mapped to the turbine's by matching quantiles, and those are averaged.
 A ridge regression then corrects the mean for wakes and for the air's stability. It sees the wind's
-direction if that is sent, the hour of the day, and how the neighbours differ among themselves,
-which betrays the direction where it is not sent. Nothing of the turbine's own enters a prediction.
+direction if that is sent, the hour of the day, the season if the baseline has them all, and how the
+neighbours differ among themselves, which betrays the direction where it is not sent. Nothing of the
+turbine's own enters a prediction.
 """
 
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from curvewatch.analysis.comparison.running import HOURS_A_DAY
+from curvewatch.records import DAY, HOUR
 from omgp.arrays import Bools, Floats, Ints
 
 LEAST_DAYS = 7
@@ -36,6 +38,7 @@ DEFAULTS = Parameters()
 _LEAST_HOURS = LEAST_DAYS * HOURS_A_DAY // 2
 _USUAL_DIFFERENCE = 0.16
 _MOST_DIFFERENCE = 3.0
+_YEAR = 8766 * HOUR
 
 
 class Prediction(NamedTuple):
@@ -47,14 +50,19 @@ class Prediction(NamedTuple):
 
 class Maps:
     def __init__(
-        self, power: Floats, baseline: Bools, direction: Floats | None, own: Parameters = DEFAULTS
+        self,
+        time: Ints,
+        power: Floats,
+        baseline: Bools,
+        direction: Floats | None,
+        own: Parameters = DEFAULTS,
     ) -> None:
-        """`power` is hour × turbine, over whole days, with NaN where one is no good neighbour."""
+        """`power` is hour × turbine, with NaN where a turbine is no good as a neighbour."""
         self._power, self._own = np.ascontiguousarray(power.T), own
         self._likeness = _likeness(power[baseline])
         self._ran_later = (~np.isnan(power[~baseline])).sum(axis=0) > 0
-        angle = np.arange(len(power)) * (2 * np.pi / HOURS_A_DAY)
-        weather = [np.sin(angle), np.cos(angle)]
+        self._day, self._month = time // DAY, time % _YEAR * 12 // _YEAR
+        self._season, weather = _cycle(time, _YEAR), list(_cycle(time, DAY))
         if direction is not None:
             weather.extend(_sector_weights(direction, own.sectors))
         self._weather = np.array(weather, np.float32)
@@ -77,7 +85,9 @@ class Maps:
         count = (~np.isnan(each)).sum(axis=0)
         mean = np.nansum(each, axis=0) / np.maximum(count, 1).astype(np.float32)
         hours = np.flatnonzero(learnt_on & (count > 0))
-        corrected = self._corrected(mean, self._features(mean, each), hours, power[hours])
+        seasonal = bool(np.bincount(self._month[hours], minlength=12).all())
+        features = self._features(mean, each, seasonal=seasonal)
+        corrected = self._corrected(mean, features, hours, power[hours])
         return Prediction(np.where(count > 0, corrected, np.nan), neighbours)
 
     def _matched(self, values: Floats, theirs: Floats, ours: Floats) -> Floats:
@@ -88,19 +98,20 @@ class Maps:
         beyond = min(ours[-1] * top / max(theirs[-1], 1e-6), max(ours[-1], 1.0))
         return np.asarray(np.interp(values, np.append(theirs, top), np.append(ours, beyond)))
 
-    def _features(self, mean: Floats, each: Floats) -> Floats:
+    def _features(self, mean: Floats, each: Floats, *, seasonal: bool) -> Floats:
         """Feature × hour. Each acts as a change in wind, so it fades in calms and at rated."""
         slope = steepness(mean)
         apart = np.nan_to_num(each - mean) / (_USUAL_DIFFERENCE * (slope + 0.1))
         apart = np.clip(apart, -_MOST_DIFFERENCE, _MOST_DIFFERENCE)
         lasting = _over_three_hours(apart * slope) / (_over_three_hours(slope) + 0.03)
         bends = [np.maximum(lasting - knot, 0) for knot in self._own.knots]
-        features = np.vstack([np.ones_like(mean), mean, apart, lasting, *bends, self._weather])
+        weather = [self._weather, *[self._season] * seasonal]
+        features = np.vstack([np.ones_like(mean), mean, apart, lasting, *bends, *weather])
         features *= slope
         return features
 
     def _corrected(self, mean: Floats, features: Floats, hours: Ints, power: Floats) -> Floats:
-        own, days = self._own, np.unique(hours // HOURS_A_DAY, return_inverse=True)[1]
+        own, days = self._own, np.unique(self._day[hours], return_inverse=True)[1]
         fold = days // max(min(own.fold_days, (days[-1] + 1) // own.folds), 1) % own.folds
         parts = [(features[:, hours[fold == k]], fold == k) for k in range(own.folds)]
         errors = (power - mean[hours]).astype(np.float32)
@@ -121,6 +132,11 @@ def steepness(power: Floats) -> Floats:
     """About how far a change in wind moves this share of rated power: 0 at both ends, 1 at most."""
     power = np.clip(power, 0, 1)
     return np.asarray(2.5 * power**0.75 * (1 - power) ** 0.6)
+
+
+def _cycle(time: Ints, length: int) -> NDArray[np.float32]:
+    angle = time % length * (2 * np.pi / length)
+    return np.array([np.sin(angle), np.cos(angle)], np.float32)
 
 
 def _over_three_hours(values: Floats) -> Floats:

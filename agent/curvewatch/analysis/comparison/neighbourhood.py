@@ -51,7 +51,7 @@ def survey(
         learnt_days = max((split.baseline.end - split.baseline.start) // DAY, 1)
     else:
         direction, learnt_days = _direction(hours, allowed, baseline, compared), 0
-        maps = Maps(steady, baseline, direction)
+        maps = Maps(hours.time, steady, baseline, direction)
 
         def predict(turbine: int, allowed: Bools) -> Prediction:
             # A ratio of 1 means "as in good health", but a repair is measured against the fault.
