@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
+from typing import BinaryIO
 
 import polars as pl
 
@@ -19,23 +20,28 @@ _BATCH = 20_000
 _GAP_STEPS = 36
 
 
-def _year(turbines: int) -> Iterator[list]:
+def year(turbines: int) -> Iterator[list]:
     """In batches. Each turbine also falls silent for six hours, about once a month."""
     stream = islice(records(turbines), _YEAR * turbines)
     while batch := list(islice(stream, _BATCH)):
         yield [r for r in batch if (r.time // 600 // _GAP_STEPS + int(r.turbine[1:])) % 120]
 
 
+def append(batch: list, file: BinaryIO) -> None:
+    rows = [(r.time, r.turbine, r.wind_speed, r.power) for r in batch]
+    frame = pl.DataFrame(rows, ["time", "turbine", "wind_speed", "power"], orient="row")
+    header = not file.tell()
+    file.write(frame.with_columns(pl.from_epoch("time")).write_csv(include_header=header).encode())
+
+
 def _costs(turbines: int) -> dict[str, tuple[float, float]]:
     with tempfile.TemporaryDirectory() as folder:
         agent, path = Offline(folder, **FIXED), Path(folder, "records.csv")
         with path.open("wb") as file:
-            for number, batch in enumerate(_year(turbines)):
+            for batch in year(turbines):
                 arrays = (batch[first : first + 200] for first in range(0, len(batch), 200))
                 agent.send(*(b"[%s]" % b",".join(map(payload_of, array)) for array in arrays))
-                rows = [(r.time, r.turbine, r.wind_speed, r.power) for r in batch]
-                frame = pl.DataFrame(rows, ["time", "turbine", "wind_speed", "power"], orient="row")
-                frame.with_columns(pl.from_epoch("time")).write_csv(file, include_header=not number)
+                append(batch, file)
         agent.settle().stop()
         return {
             "an agent": min(command("statement", "-c", agent.path, "--json") for _ in range(3)),

@@ -17,7 +17,7 @@ LEAST_DAYS = 14
 """Fewer days in all give no interval."""
 LEAST_FULL_LOAD_HOURS = 2.0
 """Less energy gives no ratio."""
-_DRIFT = 0.009
+_DRIFT = 0.01
 """The deviation by which sound neighbours drift apart over seasons, which no block can show."""
 _BLOCK_DAYS = 21
 _LEAST_BLOCKS = 6

@@ -17,9 +17,12 @@ from omgp.arrays import Bools, Floats
 
 _LEAST_DIRECTIONS = 0.6
 """Sectors are used if this share of the hours has a direction, in the baseline and after it."""
-_CLEAR_CHANGE = 1.5
-"""In half-widths of the interval."""
-_LEAST_CHANGE = 0.02
+_CLEAR_CHANGE = 2.0
+"""In half-widths of the interval. One is enough if the turbine's own wind confirms the change."""
+_CONFIRMING_CHANGE = 0.025
+_MAJORITY = 3
+"""The fewest turbines among which one can stand out."""
+_LARGE_LOSS = 0.08
 
 
 class Neighbourhood(NamedTuple):
@@ -66,14 +69,15 @@ def survey(
     def measure(turbine: int, allowed: Bools) -> None:
         predicted[:, turbine], neighbours[turbine] = predict(turbine, allowed)
         pair = hours.power[:, turbine], predicted[:, turbine]
-        earlier = baseline & (changed[turbine] | ~losses[:, turbine])
+        learnt_on = baseline & (changed[turbine] | ~losses[:, turbine])
         ratios[turbine] = estimate(
-            Days.of(*pair, compared), Days.of(*pair, earlier), learnt_days=learnt_days
+            Days.of(*pair, compared), Days.of(*pair, learnt_on), learnt_days=learnt_days
         )
 
     for turbine in range(len(names)):
         measure(turbine, allowed)
-    outliers = _outliers(ratios, neighbours) & allowed
+    by_own_wind = np.where(allowed, _by_own_wind(hours, baseline, compared), np.nan)
+    outliers = _outliers(ratios, by_own_wind, neighbours) & allowed
     for turbine in range(len(names)):
         if outliers[neighbours[turbine]].any():
             measure(turbine, allowed & ~outliers)
@@ -81,16 +85,20 @@ def survey(
 
 
 def hours_of_loss(
-    hours: Hours, names: Sequence[str], changes: Mapping[str, Sequence[Change]]
+    hours: Hours, names: Sequence[str], changes: Mapping[str, Sequence[Change]], *, only_large: bool
 ) -> Bools:
-    """From the date of each slow loss, which is earlier than its discovery, until it ended."""
-    losses = np.zeros(hours.losing.shape, bool)
+    """From the date of each slow loss, which is earlier than its discovery, until it ended.
+
+    One turbine's gain can make a small loss appear on another, so a gain is measured with
+    `only_large` ones set aside.
+    """
+    losses, least = np.zeros(hours.losing.shape, bool), _LARGE_LOSS * only_large
     for turbine, name in enumerate(names):
         own = sorted(changes.get(name, ()), key=lambda change: change.time)
         edges = np.searchsorted(hours.time, [*(c.time for c in own), hours.time[-1] + 1])
         for change, first, end in zip(own, edges, edges[1:], strict=False):
             losing = np.flatnonzero(hours.losing[first:end, turbine])
-            if change.kind != "anemometer" and losing.size:
+            if change.kind != "anemometer" and -change.size >= least and losing.size:
                 losses[first : first + losing[-1] + 1, turbine] = True
     return losses
 
@@ -120,20 +128,27 @@ def _by_form(
     return predict
 
 
-def _outliers(ratios: Sequence[Estimate], neighbours: Sequence[Sequence[int]]) -> Bools:
-    """A turbine's change pushes its neighbours' ratios the other way, but less far. With only one
-    neighbour, nothing shows which of the two has changed."""
+def _by_own_wind(hours: Hours, baseline: Bools, compared: Bools) -> Floats:
+    """The logarithm of each turbine's change against the form."""
+    periods = (Days.of(hours.power, hours.on_form, part) for part in (baseline, compared))
+    turbines = range(hours.power.shape[1])
+    earlier, later = np.log([[own.of_turbine(i).ratio() for i in turbines] for own in periods])
+    return np.asarray(later - earlier)
+
+
+def _outliers(
+    ratios: Sequence[Estimate], by_own_wind: Floats, neighbours: Sequence[list[int]]
+) -> Bools:
+    """A turbine's change pushes its neighbours' ratios the other way, so the ratios alone seldom
+    show whose it is. Its own wind does, unless the anemometer hides it."""
     value, low, high = np.log(ratios).T
-    moved = np.nan_to_num(np.abs(value))
-    clear = moved > np.maximum(_CLEAR_CHANGE * (high - low) / 2, _LEAST_CHANGE)
-    return np.array(
-        [
-            clear[turbine] and len(own) > 1 and _stands_out(value[turbine], value[own])
-            for turbine, own in enumerate(map(list, neighbours))
-        ]
-    )
-
-
-def _stands_out(value: float, others: Floats) -> bool:
-    """Whether it has moved further than any neighbour that moved the other way."""
-    return not (np.sign(value) * others <= -abs(value)).any()
+    half_widths, sign = 2 * np.abs(value) / (high - low), np.sign(value)
+    measured = by_own_wind[~np.isnan(by_own_wind)]
+    usual = np.median(measured) if measured.size >= _MAJORITY else np.nan
+    confirmed = (half_widths > 1) & (sign * (by_own_wind - usual) > _CONFIRMING_CHANGE)
+    outliers = confirmed.copy()
+    for turbine in np.flatnonzero(half_widths > _CLEAR_CHANGE).tolist():
+        others = neighbours[turbine]
+        pushed = confirmed[others] | (sign[turbine] * value[others] <= -abs(value[turbine]))
+        outliers[turbine] |= len(others) >= _MAJORITY and not pushed.any()
+    return np.asarray(outliers)

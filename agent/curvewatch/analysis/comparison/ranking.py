@@ -50,8 +50,8 @@ def compare(basis: Basis, request: Request) -> Comparison:
     hours, split = _read(running, basis, request, len(names), period)
     curves = BinnedCurves(running.bins, reference, names, request.warranted)
     changed, changes = np.isin(names, request.changed), slow_changes(basis, period)
-    since_baseline = Span(int(hours.time[0]), period.end)
-    losses = neighbourhood.hours_of_loss(hours, names, slow_changes(basis, since_baseline))
+    earlier_too = slow_changes(basis, Span(int(hours.time[0]), period.end))
+    losses = neighbourhood.hours_of_loss(hours, names, earlier_too, only_large=bool(changed.any()))
     among = neighbourhood.survey(hours, split, reference, names, changed=changed, losses=losses)
 
     turbines = _turbines(hours, among, curves, changes, split, period, names, zone)
