@@ -25,7 +25,7 @@ accuracy paper: .venv/dev.installed
 	$(BIN)/python -m benchmarks.$@ $(ARGS)
 
 bench: .venv/dev.installed
-	missed=0; for part in speed ingest statement forecast views; do $(BIN)/python -m benchmarks.$$part $(ARGS) || missed=1; done; exit $$missed
+	missed=0; for part in speed ingest statement comparison forecast views; do $(BIN)/python -m benchmarks.$$part $(ARGS) || missed=1; done; exit $$missed
 
 chaos: .venv/dev.installed
 	CHAOS_AT_LENGTH=1 $(BIN)/pytest -s tests/system/test_chaos.py tests/system/test_operations.py

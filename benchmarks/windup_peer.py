@@ -15,7 +15,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 from wind_up.combine_results import combine_results
 from wind_up.interface import AssessmentInputs
 from wind_up.main_analysis import run_wind_up_analysis
@@ -91,6 +90,7 @@ def _config(names: list[str], change: pd.Timestamp, folder: Path, *, matched: bo
         years_for_detrend=1,
         use_lt_distribution=False,
         ws_bin_width=1,
+        bootstrap_runs_override=100,
         missing_scada_data_fields=["YawAngleMin", "YawAngleMax"],
         prepost={
             "pre_first_dt_utc_start": first,
@@ -116,9 +116,17 @@ def _uplifts(data: tuple, change: str, *, matched: bool) -> pd.DataFrame:
         return combine_results(run_wind_up_analysis(inputs), auto_choose_refs=False)
 
 
-if __name__ == "__main__":
+def _quieten() -> None:
+    """Its plots cannot be switched off. They take most of its time, and change no result."""
     logging.disable(logging.WARNING)
-    Figure.savefig = Figure.tight_layout = lambda *_, **__: None  # Its plots are not measured.
+    for name, module in list(sys.modules.items()):
+        for key, value in list(vars(module).items()) if name.startswith("wind_up.") else ():
+            if getattr(value, "__module__", "").startswith("wind_up.plots"):
+                setattr(module, key, lambda *_, **__: None)
+
+
+if __name__ == "__main__":
+    _quieten()
     data = _read(sys.argv[1])
     for matched in True, False:
         cases = pd.concat(_uplifts(data, change, matched=matched) for change in CHANGES)

@@ -285,7 +285,7 @@ def compare(
     with _in_python_terms():
         found = ranking.compare(basis, request)
     for note in found.notes:
-        warnings.warn(note, stacklevel=2)
+        warnings.warn(as_python(note), stacklevel=2)
     return like(records, turbines_frame(found))
 
 

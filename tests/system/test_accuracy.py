@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import accuracy, curtailment, forecast, paper, slow_change
+from benchmarks import accuracy, comparison, curtailment, forecast, paper, slow_change
 
 
 def assert_they_hold(results):
@@ -28,7 +28,12 @@ def test_forecasts_are_calibrated_and_beat_the_normal_curve(data, farm):
 
 @pytest.mark.parametrize(
     "measure",
-    [*accuracy.WITH_TARGETS, *slow_change.WITH_TARGETS, paper.penmanshiel],
+    [
+        *accuracy.WITH_TARGETS,
+        *slow_change.WITH_TARGETS,
+        *comparison.WITH_TARGETS,
+        paper.penmanshiel,
+    ],
     ids=lambda measure: measure.__name__,
 )
 def test_the_targets_hold(data, measure):

@@ -118,7 +118,7 @@ def _print(found: "Comparison") -> None:
     warranted = any(own.warranted for own in found.types)
     titles = ["Turbine", ">To neighbours", ">90% interval", ">To form", ">90% interval"]
     print_table(
-        [*titles, *[">To warranted"] * warranted, ">MWh a year", "Changes"],
+        [*titles, *[">To warranted"] * warranted, ">MWh a year", "Latest change"],
         [
             [
                 own.turbine,
@@ -128,7 +128,7 @@ def _print(found: "Comparison") -> None:
                 wording.ratios(own.form_p05, own.form_p95),
                 *[wording.ratio(own.ratio_to_warranted)] * warranted,
                 number(own.aep_mwh, 0),
-                "; ".join(map(wording.change, own.changes)),
+                "".join(map(wording.change, own.changes[-1:])),
             ]
             for own in found.turbines
         ],

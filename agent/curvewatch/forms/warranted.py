@@ -11,9 +11,12 @@ from omgp.arrays import Floats
 _LEAST_POINTS = 4
 _WIGGLE = 0.03
 """A measured curve may dip by this share of its top and rise again."""
+_FALLEN, _LEAST_STORM = 0.8, 15.0
+"""It may be under this share of its top only from this wind, in m/s."""
 _SAME_RATING = 1.2
 _UNSEEN_TOP = 5
 """How many times higher the rating may be than a form knows, if it never saw rated wind."""
+_MOST_WIND = 200.0
 _SAME_WIND = 1.45
 _WIND_UNITS = {"km/h": 3.6, "mph": 2.237, "knots": 1.944}
 
@@ -32,6 +35,8 @@ class Warranted:
         wind, power = self.wind_speed, self.power_kw
         if np.unique(wind).size < _LEAST_POINTS:
             raise InputError(f"a power curve needs at least {_LEAST_POINTS} wind speeds")
+        if wind[-1] > _MOST_WIND >= power.max():
+            raise InputError(f"its wind goes up to {wind[-1]:g}, so its columns may be swapped")
         peak, top = int(power.argmax()), power.max()
         if top <= 0 or power[0] > top / 2:
             raise InputError(
@@ -46,6 +51,12 @@ class Warranted:
             raise InputError(
                 f"the curve {fault}: it has {power[dip]:g} kW at {wind[dip]:g} m/s, after "
                 f"{before[dip]:g} kW"
+            )
+
+        leaves = np.flatnonzero(power >= _FALLEN * top)[-1] + 1
+        if leaves < wind.size and wind[leaves] < _LEAST_STORM:
+            raise InputError(
+                f"the curve does not rise: it falls at {wind[leaves]:g} m/s, which is no storm"
             )
 
     def at(self, wind: Floats) -> Floats:

@@ -15,7 +15,7 @@ from curvewatch.web.axes import Axis, Plot, Point
 
 _SMALL, _WIDE = (300, 150), (900, 190)
 _LEAST_RATIOS = 0.95, 1.05
-_MOST_RATIOS = 0.6, 1.4
+_MOST_RATIO = 2.0
 _SPARSE_HOURS = 2
 """A bin with less is too noisy to set the scale of every turbine's plot."""
 _CUT_OUT = 0.2
@@ -61,7 +61,7 @@ def page(found: Comparison) -> str:
         ranks=_ratios((end for own in found.turbines for end in _estimate(own, found)), steps=7),
         power_plot=Plot(winds, powers, *_SMALL),
         gap_plot=Plot(winds, Axis.over([-0.02, 0.02, *gaps], "+z.0%"), *_SMALL),
-        month_plot=Plot(Axis.of_titles(months, shown=4), monthly, *_SMALL),
+        month_plot=Plot(Axis.of_titles(months, shown=3), monthly, *_SMALL),
         sector_plot=Plot(compass, by_sector, *_SMALL),
         weeks=found.uplift and _weeks(found.uplift),
         estimate=lambda own: _estimate(own, found),
@@ -99,8 +99,7 @@ def _promised(own: TypeCurves) -> Lines:
 
 
 def _ratios(values: Iterable[float | None], steps: int = 5) -> Axis:
-    low, high = _MOST_RATIOS
-    known = (min(max(value, low), high) for value in values if value is not None)
+    known = (min(value, _MOST_RATIO) for value in values if value is not None)
     return Axis.over([*_LEAST_RATIOS, *known], ".2f", steps)
 
 

@@ -1,15 +1,16 @@
 """What one comparison cannot say, and why."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from curvewatch.analysis.comparison import bootstrap, maps
 from curvewatch.analysis.comparison.baselines import ENOUGH, YEAR, Split
 from curvewatch.analysis.comparison.result import Turbine, TypeCurves, Uplift
 from curvewatch.analysis.statement.caveats import in_brief
-from curvewatch.records import DAY, Span
+from curvewatch.records import DAY, Span, iso
 
 _SEASONS = 0.9 * YEAR
-_OUT_OF_SEASON = YEAR // 2
+_WEEK = 7 * DAY
+_OUT_OF_SEASON = 120 * DAY
 
 
 def of_turbines(turbines: Sequence[Turbine], split: Split) -> Iterator[str]:
@@ -93,6 +94,16 @@ def of_uplift(uplift: Uplift, turbines: Sequence[Turbine], split: Split) -> Iter
             yield f"The gain says nothing of {in_brief(missing)}."
         if uplift.days_after * DAY < ENOUGH:
             yield f"Only {uplift.days_after} day(s) follow the change, too few for a small gain."
+
+
+def of_repairs(onsets: Mapping[str, int], split: Split) -> Iterator[str]:
+    """`onsets` has the changed turbines whose slow loss lasted until the change."""
+    for name, onset in onsets.items():
+        if onset > split.baseline.start + _WEEK:
+            yield (
+                f"{name} had been losing power since {iso(onset)[:10]}, and was sound before that. "
+                "To measure its repair against the fault alone, give that date as --since."
+            )
 
 
 def of_settling(unsettled_days: int) -> Iterator[str]:

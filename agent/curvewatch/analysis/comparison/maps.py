@@ -28,7 +28,7 @@ class Parameters:
     sectors: int = 36
     knots: tuple[float, ...] = (-1.0, -0.4, 0.0, 0.4, 1.0)
     """Where the effect of a neighbour's difference may bend, in about its usual size."""
-    ridge: float = 2.0
+    ridge: float = 0.5
     """A correction of nothing counts as this many hours on the steep part of the curve."""
     folds: int = 6
     fold_days: int = 14
@@ -62,10 +62,10 @@ class Maps:
         self._likeness = _likeness(power[baseline])
         self._ran_later = (~np.isnan(power[~baseline])).sum(axis=0) > 0
         self._day, self._month = time // DAY, time % _YEAR * 12 // _YEAR
-        self._season, weather = _cycle(time, _YEAR), list(_cycle(time, DAY))
+        self._season, self._hour = _cycle(time, _YEAR), _cycle(time, DAY)
+        self._sectors = np.zeros((0, time.size), np.float32)
         if direction is not None:
-            weather.extend(_sector_weights(direction, own.sectors))
-        self._weather = np.array(weather, np.float32)
+            self._sectors = _sector_weights(direction, own.sectors).astype(np.float32)
 
     def predict(self, turbine: int, power: Floats, learnt_on: Bools, allowed: Bools) -> Prediction:
         """`power` is the turbine's own, and is only read in the hours that it is `learnt_on`."""
@@ -99,16 +99,17 @@ class Maps:
         return np.asarray(np.interp(values, np.append(theirs, top), np.append(ours, beyond)))
 
     def _features(self, mean: Floats, each: Floats, *, seasonal: bool) -> Floats:
-        """Feature × hour. Each acts as a change in wind, so it fades in calms and at rated."""
+        """Feature × hour. Most act as a change in wind, so they fade in calms and at rated."""
         slope = steepness(mean)
         apart = np.nan_to_num(each - mean) / (_USUAL_DIFFERENCE * (slope + 0.1))
         apart = np.clip(apart, -_MOST_DIFFERENCE, _MOST_DIFFERENCE)
         lasting = _over_three_hours(apart * slope) / (_over_three_hours(slope) + 0.03)
         bends = [np.maximum(lasting - knot, 0) for knot in self._own.knots]
-        weather = [self._weather, *[self._season] * seasonal]
+        weather = [self._hour, *[self._season] * seasonal, self._sectors]
         features = np.vstack([np.ones_like(mean), mean, apart, lasting, *bends, *weather])
         features *= slope
-        return features
+        # A deep wake still costs power when the neighbours are at rated.
+        return np.vstack([features, self._sectors * mean**2])
 
     def _corrected(self, mean: Floats, features: Floats, hours: Ints, power: Floats) -> Floats:
         own, days = self._own, np.unique(self._day[hours], return_inverse=True)[1]

@@ -67,6 +67,7 @@ def compare(basis: Basis, request: Request) -> Comparison:
             zone=zone,
         )
         notes += caveats.of_uplift(gain, turbines, split)
+        notes += caveats.of_repairs(uplift.onsets_of_losses(hours, names, changes, gain), split)
     notes += caveats.of_turbines(turbines, split)
     baseline, compared, by_sector = None, None, among.direction is not None
     ranked_by: Literal["ratio_to_neighbours", "ratio_to_form"] = "ratio_to_form"

@@ -10,7 +10,7 @@ from curvewatch.analysis.statement import periods
 from curvewatch.records import DAY, HOUR, Span
 from omgp.arrays import Bools, Floats, Ints
 
-_LEAST_FULL_LOAD_HOURS = 5.0
+_LEAST_FULL_LOAD_HOURS = 8.0
 _SECTOR_DEGREES = 30
 _WEEK = 7 * DAY
 
@@ -36,7 +36,7 @@ def sectors(
     sector = np.rint(np.nan_to_num(direction) / _SECTOR_DEGREES).astype(np.int64) % len(middles)
     inside = hours.within(compared) & ~np.isnan(direction)
     ratios = _ratios(hours.power, predicted, sector, inside, len(middles))
-    return [list(map(Sector, middles, own)) for own in ratios]
+    return [list(map(Sector, middles, own)) if any(own) else [] for own in ratios]
 
 
 def weeks(

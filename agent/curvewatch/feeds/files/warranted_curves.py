@@ -13,6 +13,9 @@ from curvewatch.forms.warranted import Warranted
 from curvewatch.records import InputError
 
 _UNIT = r"( (in )?(m s|ms|mps|km h|kmh|kph|mph|knots?|kn|[km]?w))?"
+_POWER = (
+    r"(?!.*(coeff|reactive|factor|\bcp\b))(.* )?(power|leistung|puissance|pot[eê]ncia|output)( .*)?"
+)
 _CURVE = Kind(
     {
         "density": [r"(air )?density( kg m\S*)?|rho"],
@@ -22,9 +25,10 @@ _CURVE = Kind(
             rf"(v|u|ws|v ?hub){_UNIT}|m s",
         ],
         "power": [
-            r"(?!.*(coeff|reactive))(.* )?(power|leistung|puissance|pot[eê]ncia|output)( .*)?",
+            _POWER,
             rf"(p|p ?el|warranted){_UNIT}|(.* )?[km]?w",
         ],
+        "second power": [_POWER],
     },
     required=("wind", "power"),
     expected="no columns hold a power curve; name them wind_speed and power, in m/s and kW",
@@ -41,6 +45,11 @@ def read_warranted(tables: Tables, options: ReadOptions) -> Warranted:
     if others:
         raise InputError(f"{first.name} and {others[0].name} both hold a power curve; give one")
     with naming(first.name):
+        if other := first.headers.get("second power"):
+            raise InputError(
+                f"it has several curves, such as {first.headers['power']!r} and {other!r}; keep "
+                "the one for this site"
+            )
         rows = _rows(first, options)
         densities = rows["density"].drop_nulls().unique() if "density" in rows else pl.Series([])
         if densities.len() > 1 or not all(_DENSITIES[0] < own < _DENSITIES[1] for own in densities):
