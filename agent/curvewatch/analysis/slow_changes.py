@@ -12,6 +12,8 @@ class Change(Struct, frozen=True):
     size: float
     """The change in output at the turbine's own wind, as a share."""
     kind: Kind
+    end: int
+    """Of the last day of the span on which it held."""
 
     def public(self) -> dict[str, object]:
         return {"time": iso(self.time), "size": self.size, "kind": self.kind}
@@ -24,6 +26,6 @@ def slow_changes(basis: Basis, span: Span) -> dict[str, list[Change]]:
     for day in range(first // DAY, (end - 1) // DAY + 1):
         for name, slow in basis.slow(day).items():
             if own := slow.change:
-                change = Change(own.onset * DAY, own.effect.size, own.kind)
+                change = Change(own.onset * DAY, own.effect.size, own.kind, (day + 1) * DAY)
                 found.setdefault(name, {})[own.onset] = change
     return {name: list(own.values()) for name, own in found.items()}

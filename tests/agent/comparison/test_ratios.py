@@ -8,6 +8,7 @@ import pytest
 
 from curvewatch.analysis.comparison import baselines, bootstrap, ranking
 from curvewatch.analysis.comparison.bootstrap import Days
+from curvewatch.analysis.slow_changes import Change
 from curvewatch.demo.simulated import CURVE
 from curvewatch.learning.first import Options, fit_form
 from curvewatch.records import ALL_TIME, DAY, InputError, Span, iso
@@ -184,3 +185,9 @@ def test_intervals_hold_nine_times_in_ten_where_errors_last_for_days(days):
         _, low, high = bootstrap.estimate(after, before)
         held.append(low < before.ratio() < high)
     assert 0.85 < np.mean(held) < 0.97
+
+
+def test_changes_on_every_turbine_at_once_leave_them_all_as_neighbours(monkeypatch):
+    everywhere = {name: [Change(CHANGE, -0.1, "power", ALL_TIME.end)] for name in row().names}
+    monkeypatch.setattr(ranking, "slow_changes", lambda *_: everywhere)
+    assert [own.ratio_to_neighbours for own in compared(row()).turbines] == near([1] * 4)

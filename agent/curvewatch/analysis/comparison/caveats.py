@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from curvewatch.analysis.comparison import bootstrap, maps
 from curvewatch.analysis.comparison.baselines import ENOUGH, YEAR, Split
 from curvewatch.analysis.comparison.result import Turbine, TypeCurves, Uplift
+from curvewatch.analysis.slow_changes import Change
 from curvewatch.analysis.statement.caveats import in_brief
 from curvewatch.records import DAY, Span, iso
 
@@ -96,14 +97,18 @@ def of_uplift(uplift: Uplift, turbines: Sequence[Turbine], split: Split) -> Iter
             yield f"Only {uplift.days_after} day(s) follow the change, too few for a small gain."
 
 
-def of_repairs(onsets: Mapping[str, int], split: Split) -> Iterator[str]:
-    """`onsets` has the changed turbines whose slow loss lasted until the change."""
-    for name, onset in onsets.items():
-        if onset > split.baseline.start + _WEEK:
-            yield (
-                f"{name} had been losing power since {iso(onset)[:10]}, and was sound before that. "
-                "To measure its repair against the fault alone, give that date as --since."
-            )
+def of_repairs(
+    changes: Mapping[str, Sequence[Change]], changed: Sequence[str], split: Split
+) -> Iterator[str]:
+    """A loss that began within the baseline, and lasted until the change."""
+    first, last = split.baseline.start + _WEEK, split.baseline.end - _WEEK
+    for name in changed:
+        for own in changes.get(name, ()):
+            if own.size < 0 and own.kind != "anemometer" and first < own.time < last < own.end:
+                yield (
+                    f"{name} had been losing power since {iso(own.time)[:10]}. To measure its "
+                    "repair against the fault alone, give that date as --since."
+                )
 
 
 def of_settling(unsettled_days: int) -> Iterator[str]:

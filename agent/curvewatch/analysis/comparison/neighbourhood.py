@@ -11,7 +11,7 @@ from curvewatch.analysis.comparison.directions import farm_direction
 from curvewatch.analysis.comparison.maps import Maps, Prediction
 from curvewatch.analysis.comparison.running import Hours
 from curvewatch.analysis.slow_changes import Change
-from curvewatch.records import DAY, HOUR
+from curvewatch.records import DAY, HOUR, Span
 from curvewatch.stages.reference import Reference
 from omgp.arrays import Bools, Floats
 
@@ -22,7 +22,7 @@ _CLEAR_CHANGE = 2.0
 _CONFIRMING_CHANGE = 0.025
 _MAJORITY = 3
 """The fewest turbines among which one can stand out."""
-_LARGE_LOSS = 0.08
+_LARGE_CHANGE = 0.08
 
 
 class Neighbourhood(NamedTuple):
@@ -43,12 +43,12 @@ def survey(
     names: Sequence[str],
     *,
     changed: Bools,
-    losses: Bools,
+    unusual: Bools,
 ) -> Neighbourhood:
-    """Turbines that are known to have `changed` are no neighbours, nor is any in its `losses`."""
+    """The `changed` turbines are no neighbours, nor is any in its `unusual` hours."""
     baseline, compared = hours.within(split.baseline), hours.within(split.compared)
     allowed = ~changed | changed.all()
-    steady, direction = np.where(losses, np.nan, hours.power), None
+    steady, direction = np.where(unusual, np.nan, hours.power), None
     if split.source == "form":
         predict = _by_form(steady, reference, names)
         learnt_days = max((split.baseline.end - split.baseline.start) // DAY, 1)
@@ -69,7 +69,7 @@ def survey(
     def measure(turbine: int, allowed: Bools) -> None:
         predicted[:, turbine], neighbours[turbine] = predict(turbine, allowed)
         pair = hours.power[:, turbine], predicted[:, turbine]
-        learnt_on = baseline & (changed[turbine] | ~losses[:, turbine])
+        learnt_on = baseline & (changed[turbine] | ~unusual[:, turbine])
         ratios[turbine] = estimate(
             Days.of(*pair, compared), Days.of(*pair, learnt_on), learnt_days=learnt_days
         )
@@ -84,23 +84,22 @@ def survey(
     return Neighbourhood(predicted, neighbours, ratios, direction, outliers)
 
 
-def hours_of_loss(
+def hours_changed(
     hours: Hours, names: Sequence[str], changes: Mapping[str, Sequence[Change]], *, only_large: bool
 ) -> Bools:
-    """From the date of each slow loss, which is earlier than its discovery, until it ended.
+    """Hour × turbine: while its power differed from the usual.
 
-    One turbine's gain can make a small loss appear on another, so a gain is measured with
+    One turbine's gain can make a small change appear on another, so a gain is measured with
     `only_large` ones set aside.
     """
-    losses, least = np.zeros(hours.losing.shape, bool), _LARGE_LOSS * only_large
+    unusual = np.zeros(hours.power.shape, bool)
     for turbine, name in enumerate(names):
-        own = sorted(changes.get(name, ()), key=lambda change: change.time)
-        edges = np.searchsorted(hours.time, [*(c.time for c in own), hours.time[-1] + 1])
-        for change, first, end in zip(own, edges, edges[1:], strict=False):
-            losing = np.flatnonzero(hours.losing[first:end, turbine])
-            if change.kind != "anemometer" and -change.size >= least and losing.size:
-                losses[first : first + losing[-1] + 1, turbine] = True
-    return losses
+        for own in changes.get(name, ()):
+            if own.kind != "anemometer" and abs(own.size) >= _LARGE_CHANGE * only_large:
+                unusual[:, turbine] |= hours.within(Span(own.time, own.end))
+    # Changes are found against the other turbines, so those of a majority single nobody out.
+    unusual[unusual.mean(axis=1) > 0.5] = False
+    return unusual
 
 
 def _direction(hours: Hours, vanes: Bools, baseline: Bools, compared: Bools) -> Floats | None:

@@ -51,8 +51,8 @@ def compare(basis: Basis, request: Request) -> Comparison:
     curves = BinnedCurves(running.bins, reference, names, request.warranted)
     changed, changes = np.isin(names, request.changed), slow_changes(basis, period)
     earlier_too = slow_changes(basis, Span(int(hours.time[0]), period.end))
-    losses = neighbourhood.hours_of_loss(hours, names, earlier_too, only_large=bool(changed.any()))
-    among = neighbourhood.survey(hours, split, reference, names, changed=changed, losses=losses)
+    unusual = neighbourhood.hours_changed(hours, names, earlier_too, only_large=bool(changed.any()))
+    among = neighbourhood.survey(hours, split, reference, names, changed=changed, unusual=unusual)
 
     turbines = _turbines(hours, among, curves, changes, split, period, names, zone)
     gain, types, notes = None, curves.of_types(), list[str]()
@@ -67,7 +67,7 @@ def compare(basis: Basis, request: Request) -> Comparison:
             zone=zone,
         )
         notes += caveats.of_uplift(gain, turbines, split)
-        notes += caveats.of_repairs(uplift.onsets_of_losses(hours, names, changes, gain), split)
+        notes += caveats.of_repairs(changes, gain.turbines, split)
     notes += caveats.of_turbines(turbines, split)
     baseline, compared, by_sector = None, None, among.direction is not None
     ranked_by: Literal["ratio_to_neighbours", "ratio_to_form"] = "ratio_to_form"

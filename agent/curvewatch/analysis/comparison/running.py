@@ -11,7 +11,7 @@ from curvewatch.categories import MEANINGS
 from curvewatch.intervals import slip
 from curvewatch.records import DAY, HOUR, Span
 from curvewatch.spans import Cover
-from curvewatch.stages.assessments import CAUSE, CAUSES_OR_NONE, STATE, STATES
+from curvewatch.stages.assessments import CAUSES_OR_NONE, STATE, STATES
 from omgp.arrays import Bools, Floats, Ints
 
 BIN_WIDTH = 0.5
@@ -35,8 +35,6 @@ class Hours(NamedTuple):
     power: Floats
     on_form: Floats
     """The farm's curve at the turbine's own wind."""
-    losing: Bools
-    """Whether it had a slow loss."""
     heading: NDArray[np.complex64]
     """The wind's direction as a unit vector, or 0."""
 
@@ -120,7 +118,6 @@ class Running:
             time=day * DAY + np.arange(HOURS_A_DAY) * HOUR,
             power=total(power) * share,
             on_form=total(on_form) * share,
-            losing=total(None, cell[rows.cause == CAUSE["underperforming"]]) > 0,
             heading=heading,
         )
 

@@ -1,6 +1,6 @@
 """Before and after: what some turbines gained by a change, against those that had none."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import tzinfo
 
 import numpy as np
@@ -10,12 +10,9 @@ from curvewatch.analysis.comparison.baselines import Split
 from curvewatch.analysis.comparison.bootstrap import Days, estimate
 from curvewatch.analysis.comparison.result import Uplift, known
 from curvewatch.analysis.comparison.running import Hours
-from curvewatch.analysis.slow_changes import Change
 from curvewatch.analysis.statement.periods import local_iso
-from curvewatch.records import DAY, Span, parse_time
+from curvewatch.records import Span
 from omgp.arrays import Floats
-
-_JUST_BEFORE = 3 * DAY
 
 
 def measure(
@@ -49,17 +46,3 @@ def measure(
         days_after=after.count_with_wind(),
         weeks=trends.weeks(hours, predicted, weights, time, period, zone),
     )
-
-
-def onsets_of_losses(
-    hours: Hours, names: Sequence[str], changes: Mapping[str, Sequence[Change]], uplift: Uplift
-) -> dict[str, int]:
-    """Of the changed turbines whose slow loss lasted until the change."""
-    time = parse_time(uplift.time)
-    losing = hours.losing[hours.within(Span(time - _JUST_BEFORE, time))].sum(axis=0)
-    return {
-        name: max(earlier)
-        for name in uplift.turbines
-        if losing[names.index(name)]
-        and (earlier := [own.time for own in changes.get(name, ()) if own.time < time])
-    }
