@@ -40,7 +40,7 @@ def backtest(
     config: FarmConfig = None,
     farm: FarmName = None,
 ) -> None:
-    """Learn on the first days, then replay the rest as the agent would live it.
+    """Learn on the first days, then replay the rest to show what the agent would do.
 
     Example: curvewatch backtest history.csv --train-days 60
     """

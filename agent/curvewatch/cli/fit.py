@@ -63,7 +63,7 @@ def fit(
     learnt = form.training[0].cells.records
     note(
         f"Learnt from {learnt:,} records; "
-        f"{len(table) - learnt:,} were data faults, storms, icing, under limits or excluded."
+        f"{len(table) - learnt:,} were left out, such as data faults, storms and excluded periods."
     )
     if str(output) != "-":
         print(f"{output}: rated power {form.rated_kw:,g} kW, K = {len(form.names)}")

@@ -37,7 +37,7 @@ Source = Annotated[
 ]
 SourceConfig = Annotated[
     Path | None,
-    Option("-c", "--config", help="The agent's config. With files, it lends a farm's settings."),
+    Option("-c", "--config", help="The agent's config. With files, only its settings are used."),
 ]
 By = Annotated[
     str,

@@ -6,7 +6,7 @@ from curvewatch.cli.options import ConfigFile, FarmName
 
 
 def refit(config: ConfigFile, farm: FarmName = None) -> None:
-    """Refit now, and decide any waiting cluster. A running agent picks up the result.
+    """Refit now, and run any refits that are waiting. A running agent picks up the result.
 
     Example: curvewatch refit -c curvewatch.yaml --farm north
     """
