@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from curvewatch.analysis.statement.timeline import ACTIVITIES, prevailing
 from curvewatch.intervals import slip
 from curvewatch.records import DAY, HOUR, Span
+from curvewatch.signals import SIGNALS
 from curvewatch.store.events import Search
 from curvewatch.store.records import Sighting
 from curvewatch.web.v1 import answers
@@ -130,12 +131,16 @@ def series(call: Call, query: Chart) -> answers.Series:
         np.concatenate([np.zeros(0, np.int64), *(getattr(day, column) for _, day in days)])
         for column in ("time", "power_kw", "expected_kw")
     )
+    power = np.where(outlines.possible(power), power, np.nan)
     step, (lowest, highest) = steps.of(time), np.full((2, len(steps)), np.nan)
     np.fmin.at(lowest, step, power)
     np.fmax.at(highest, step, power)
     sample = time[:: max(-(-time.size // _SCORED_RECORDS), 1)]
     seen = call.store.records.sightings(name, sample.tolist())
     seen_in = steps.of(np.array([row.time for row in seen], np.int64))
+    wind = np.array([row.wind_speed for row in seen])
+    least, most = SIGNALS["wind_speed"].plausible
+    wind[(wind < least) | (wind > most)] = np.nan
     entropy, posterior = _scores(call, seen)
     search = Search(Span(outlines.span.start, outlines.span.end, name))
     events = call.store.events.page(search, "-lost_kwh", 0, _SHADES)
@@ -147,7 +152,7 @@ def series(call: Call, query: Chart) -> answers.Series:
         lowest_kw=_column(lowest, 1),
         highest_kw=_column(highest, 1),
         potential_kw=_column(steps.mean(step, expected), 1),
-        wind_speed=_column(steps.mean(seen_in, np.array([row.wind_speed for row in seen])), 2),
+        wind_speed=_column(steps.mean(seen_in, wind), 2),
         activity=[ACTIVITIES[code] for code in steps.activity(seconds)[:, 0].tolist()],
         posterior={n: _column(steps.mean(seen_in, own), 3) for n, own in posterior.items()},
         entropy=_column(steps.mean(seen_in, entropy), 3),

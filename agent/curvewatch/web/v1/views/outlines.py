@@ -1,13 +1,15 @@
 """As much of a period's records as a chart needs, one day at a time."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from curvewatch.analysis.statement.timeline import ACTIVITY_OF
 from curvewatch.records import ALL_TIME, DAY, Span, iso
+from curvewatch.signals import SIGNALS
 from curvewatch.stages.assessments import CAUSE, STATE
 from curvewatch.stages.quality import WIND_FAULTS
 from curvewatch.store.days import Dirty, SettledRows
@@ -73,12 +75,24 @@ class Outlines:
             if (wanted := wanted & (outline.turbine >= 0)).any():
                 yield interval, outline if wanted.all() else outline.select(np.flatnonzero(wanted))
 
+    def possible(self, power_kw: NDArray[Any]) -> Bools:
+        """Whether the farm's largest turbine could have made that, unlike a sentinel."""
+        low, high = SIGNALS["power"].plausible
+        rated = self._largest_kw
+        return np.asarray((power_kw >= low * rated) & (power_kw <= high * rated))
+
+    @cached_property
+    def _largest_kw(self) -> float:
+        active = self._call.active
+        return float(active.rated_of(self.names).max(initial=active.rated)) if active else np.inf
+
     def _of_settled(self, day: SettledRows) -> Outline:
         turbine = day.coded("turbine", self._positions)
         rows = slice(None) if self._turbine is None else np.flatnonzero(turbine >= 0)
         state, cause = day.coded("state", STATE, rows), day.coded("cause", CAUSE, rows)
         if not (sound := state != STATE["suspect"]).all():
-            sound |= day.coded("detail", _WIND_FAULTS, rows) == 1
+            of_wind = day.coded("detail", _WIND_FAULTS, rows) == 1
+            sound |= of_wind & self.possible(day["power_kw"][rows])
         return Outline(
             day["time"][rows],
             turbine[rows],
@@ -98,12 +112,15 @@ class Outlines:
             self._store.records.verdicts(Span(day * DAY, (day + 1) * DAY, self._turbine)), []
         )
         state = np.array([STATE[row.state or "suspect"] for row in rows], np.int8)
+        power = np.array([row.power for row in rows], np.float32)
+        of_wind = np.array([row.detail in WIND_FAULTS for row in rows], bool)
+        suspect = np.array([row.state == "suspect" for row in rows], bool)
         outline = Outline(
             np.array([row.time for row in rows], np.int64),
             np.array([self._positions.get(row.turbine, -1) for row in rows], np.int32),
             ACTIVITY_OF[state, np.array([CAUSE[row.cause] for row in rows], np.int8)],
-            np.array([row.power for row in rows], np.float32),
-            np.array([row.state != "suspect" or row.detail in WIND_FAULTS for row in rows], bool),
+            power,
+            ~suspect | (of_wind & self.possible(power)),
             np.array([r.expected_kw if r.source != "none" else None for r in rows], np.float32),
             np.array([row.site_limit_kw for row in rows], np.float32),
         )
