@@ -129,6 +129,7 @@ class Console:
             self.page.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
             self.drawn()
             assert self.page.evaluate(_OVERFLOWING) == [], (name, size)
+            assert self.page.evaluate(_SQUEEZED) == [], (name, size)
             assert self.serious_findings() == [], (name, scheme)
             if folder := os.environ.get("SCREENSHOTS"):
                 self.page.screenshot(path=Path(folder) / f"{name}-{scheme}.png", full_page=True)
@@ -161,5 +162,8 @@ _SPOT = """(plot, [x, y]) => {
     const { left, top } = plot.getBoundingClientRect(), { xaxis, yaxis } = plot._fullLayout;
     return [left + xaxis._offset + xaxis.l2p(x), top + yaxis._offset + yaxis.l2p(y)];
 }"""
+_SQUEEZED = """[...document.querySelectorAll(".js-plotly-plot")]
+    .filter(({ _fullLayout: { _size, width, height } }) => _size.w * _size.h < 0.3 * width * height)
+    .map(plot => plot.parentNode.ariaLabel)"""
 _OVERFLOWING = """[document.documentElement, ...document.querySelectorAll(".scroll")]
     .filter(box => box.scrollWidth > box.clientWidth).map(box => box.ariaLabel ?? "the page")"""

@@ -40,11 +40,14 @@ def site(tmp_path_factory, penmanshiel):
 
     form = fit_form(penmanshiel("2020-09-01", "2020-11-01"), Options())
     busy, _ = read_table([datasets.path_of("busy-site")])
+    worn = penmanshiel("2020-11-01", "2020-11-25")
+    worn = datasets.scaled(worn, (worn.turbine == 0) & (datasets.days(worn) >= 10), 0.85)
     farms = {
         "hill": hill("2020-08-01", LULL_ON_THE_5TH),
         "approved": hill("2020-12-01", LULL_ON_THE_3RD),
         "reviewed": hill("2020-12-01", LULL_ON_THE_3RD),
         "noted": hill("2020-12-01", LULL_ON_THE_3RD),
+        "worn": sites.Farm(form, worn.records()),
         "busy": sites.Farm(fit_form(busy, Options()), busy.records()),
     }
     with sites.running(tmp_path_factory.mktemp("real"), farms) as running:
@@ -257,6 +260,20 @@ def test_an_event_is_noted_acknowledged_and_labelled(site, console):
     expect(console.button("Sign in")).to_be_visible()
 
 
+def test_an_injected_slow_loss_is_accepted_as_the_baseline_and_taken_back(site, console):
+    console.open("farms", "worn")["#open"].get_by_role("link", name="Underperforming").click()
+    console.button("Accept as the baseline").click()
+    sign_in(console)
+    console["dialog"].get_by_label("Note").fill("Derated for good.")
+    confirm(console, "Accept")
+    expect(console["#notes"]).to_contain_text("Derated for good.")
+    wait_for(lambda: site.api("worn", "/events?kind=underperforming&open=true")["total"] == 0)
+    console.button("Take back").click()
+    confirm(console, "Take back")
+    expect(console["#notes"]).to_contain_text("and taken back")
+    wait_for(lambda: site.api("worn", "/events?kind=underperforming&open=true")["total"] == 1)
+
+
 def test_a_refresh_keeps_the_focus_a_half_typed_note_and_a_zoom(site, console, penmanshiel):
     event = site.api("noted", f"/events?kind=curtailed&sort=-lost_kwh&turbine={FIRST}")["events"][0]
     console.open("farms", "noted", "events", event["id"], since="2020-12-02", until="2020-12-04")
@@ -291,7 +308,7 @@ def test_a_new_component_is_explained_rejected_and_rolled_back_to(site, console)
     console.button(f"Roll back to version {learnt}").click()
     confirm(console, "Roll back")
     expect(console["#review"]).to_contain_text("cap-22")
-    assert site.api("reviewed")["form_version"] == learnt
+    assert site.api("reviewed", "/forms")["active"]["version"] == learnt
 
 
 def test_the_statement_of_a_month_is_in_the_farms_zone_and_downloads(site, console):

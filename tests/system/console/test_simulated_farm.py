@@ -24,7 +24,8 @@ def site(tmp_path_factory):
         FARM: sites.Farm(farm.form(), sorted(capped, key=lambda record: record.time)),
         "crowd": sites.Farm(farm.form()),
         "empty": sites.Farm(),
-        "old": sites.Farm(farm.form(), settings={"silence_seconds": 1800}),
+        "old": sites.Farm(farm.form(), timeline(run(breeze(6))), {"silence_seconds": 1800}),
+        "faulty": sites.Farm(farm.form()),
     }
     with sites.running(tmp_path_factory.mktemp("simulated"), farms) as running:
         yield running
@@ -82,13 +83,27 @@ def test_one_of_a_thousand_turbines_can_be_found(site, console):
 
 
 @pytest.mark.slow
-def test_a_farm_whose_records_have_stopped_is_marked_as_stale(site, console):
-    site.feed("old", timeline(run(breeze(6))))
-    site.agent.stop()  # For a minute after records arrive, old ones count as a backlog.
-    site.agent.start().ready()
-    expect(console.open("farms", "old")[".warnings"]).to_contain_text("not how the farm is now")
-    expect(console["#health"]).to_have_text("Stale")
-    expect(console.open()["main"]).to_contain_text("figures of 1 farm are out of date")
+def test_a_sentinel_does_not_squeeze_the_curve_and_is_counted(site, console):
+    records = run(breeze(10)), run([11.0], power=99999.0), run([9999.0], power=99999.0)
+    site.feed("faulty", timeline(*records))
+    console.open("farms", "faulty", "turbines", "T01")
+    expect(console["#curve"]).to_contain_text("Off the scale: 2 faulty readings")
+    assert console.chart("curve")["y"][1] < 1.5 * farm.RATED
+    assert max(kw or 0 for kw in console.chart("power")["Power"]["y"]) < 1.5 * farm.RATED
+    output = console.open("farms", "faulty").chart("output")["Output"]["y"]
+    assert 1000 * max(mw or 0 for mw in output) < 1.5 * farm.RATED
+
+
+@pytest.mark.slow
+def test_an_absent_broker_is_warned_of(site, console):
+    expect(console.open()["#health"]).to_have_text("Connected")
+    site.broker.stop()
+    try:
+        expect(console[".warnings"]).to_contain_text("cannot reach the broker")
+        expect(console["#health"]).to_have_text("Stale")
+    finally:
+        site.broker.start()
+    expect(console["#health"]).to_have_text("Connected")
 
 
 @pytest.mark.slow
@@ -140,3 +155,11 @@ def test_times_are_right_across_both_changes_of_the_clocks(console):
     assert paris("2020-10-25T03:00") == "2020-10-25T02:00:00Z"
     assert paris("2020-03-29T01:59") == "2020-03-29T00:59:00Z"
     assert paris("2020-03-29T02:30") == paris("2020-03-29T03:30") == "2020-03-29T01:30:00Z"
+
+
+@pytest.mark.slow
+def test_a_farm_whose_records_have_stopped_is_marked_as_stale(console):
+    """It comes last, since for a minute after they arrive, old records count as a backlog."""
+    expect(console.open("farms", "old")[".warnings"]).to_contain_text("not how the farm is now")
+    expect(console["#health"]).to_have_text("Stale")
+    expect(console.open()["main"]).to_contain_text("figures of 1 farm are out of date")

@@ -1,31 +1,64 @@
 // A turbine's class posterior and entropy over time.
 
 import { number, percent } from "../core/format.js";
-import { axis, chart, colour, lines, plain } from "./chart.js";
+import { chart, lines, plain } from "./chart.js";
 import { componentLine, stepLabel, stepLine } from "./marks.js";
+import { axis, colour } from "./theme.js";
 import { timeAxis, zoomsThePeriod } from "./time-axis.js";
 
 const PATTERNS = ["/", "\\", "x", "|", "+", "."];
 
 export function classChart(zone, series) {
-  const label = "The probability of each of the form's components over the period, and below it the entropy.";
+  const label =
+    "The probability of each of the form's components over the period, and below it the entropy.";
   return chart(label, [series], (width) => {
     const classes = Object.entries(series.posterior);
-    const text = series.time.map((start, i) => lines(
-      stepLabel(zone, series, start),
-      ...classes.map(([name, shares]) => shares[i] >= 0.005 && `${name}: ${percent(shares[i], 0)}`),
-      `Entropy ${number(series.entropy[i], 2)}`));
-    const entropy = stepLine(series, "Entropy", series.entropy, { color: colour("ink"), width: 1 }, { yaxis: "y2", text, hoverinfo: "text", showlegend: false });
-    const hover = { ...entropy, y: series.entropy.map((value) => (value == null ? null : 0.5)), yaxis: "y", mode: "none" };
+    const text = series.time.map((start, i) =>
+      lines(
+        stepLabel(zone, series, start),
+        ...classes.map(
+          ([name, shares]) => shares[i] >= 0.005 && `${name}: ${percent(shares[i], 0)}`,
+        ),
+        `Entropy ${number(series.entropy[i], 2)}`,
+      ),
+    );
+    const entropy = stepLine(
+      series,
+      "Entropy",
+      series.entropy,
+      { color: colour("ink"), width: 1 },
+      { yaxis: "y2", text, hoverinfo: "text", showlegend: false },
+    );
+    const hover = {
+      ...entropy,
+      y: series.entropy.map((value) => (value == null ? null : 0.5)),
+      yaxis: "y",
+      mode: "none",
+    };
     return {
       ...zoomsThePeriod,
-      data: [...classes.map(([name, shares], position) => area(series, name, shares, position)), hover, entropy],
+      data: [
+        ...classes.map(([name, shares], position) => area(series, name, shares, position)),
+        hover,
+        entropy,
+      ],
       layout: {
         hovermode: "x",
         showlegend: true,
         xaxis: { ...timeAxis(zone, series, width), anchor: "y2" },
-        yaxis: axis("Posterior", { domain: [0.42, 1], range: [0, 1], tickformat: ".0%", dtick: 0.5, fixedrange: true }),
-        yaxis2: axis("Entropy", { domain: [0, 0.32], rangemode: "tozero", nticks: 4, fixedrange: true }),
+        yaxis: axis("Posterior", {
+          domain: [0.42, 1],
+          range: [0, 1],
+          tickformat: ".0%",
+          dtick: 0.5,
+          fixedrange: true,
+        }),
+        yaxis2: axis("Entropy", {
+          domain: [0, 0.32],
+          rangemode: "tozero",
+          nticks: 4,
+          fixedrange: true,
+        }),
       },
     };
   });

@@ -2,8 +2,9 @@
 
 import { withUnit, words } from "../core/format.js";
 import { moment } from "../core/zone.js";
-import { axis, chart, lines } from "./chart.js";
+import { chart, lines } from "./chart.js";
 import { fillOf } from "./marks.js";
+import { axis } from "./theme.js";
 import { timeAxis, zoomsThePeriod } from "./time-axis.js";
 
 export function energyChart(zone, statement) {
@@ -12,12 +13,19 @@ export function energyChart(zone, statement) {
     const { periods, farm } = statement;
     const parts = [
       { name: "Produced", key: "produced_mwh", state: "normal" },
-      ...Object.keys(farm.causes).map((cause) => ({ name: words(cause), key: `lost_${cause}_mwh`, state: cause })),
+      ...Object.keys(farm.causes).map((cause) => ({
+        name: words(cause),
+        key: `lost_${cause}_mwh`,
+        state: cause,
+      })),
       farm.unknown_mwh > 0 && { name: "Unknown", key: "unknown_mwh", state: "no data" },
     ].filter(Boolean);
-    const hovertext = periods.map((row) => lines(
-      zone.span(row.start, row.end),
-      ...parts.map(({ name, key }) => row[key] && `${name} ${withUnit(row[key], "MWh", 1)}`)));
+    const hovertext = periods.map((row) =>
+      lines(
+        zone.span(row.start, row.end),
+        ...parts.map(({ name, key }) => row[key] && `${name} ${withUnit(row[key], "MWh", 1)}`),
+      ),
+    );
     const bars = ({ name, key, state }, position) => ({
       type: "bar",
       name,
@@ -31,7 +39,9 @@ export function energyChart(zone, statement) {
       ...zoomsThePeriod,
       data: parts.map(bars),
       layout: {
-        barmode: "relative", hovermode: "x", showlegend: true,
+        barmode: "relative",
+        hovermode: "x",
+        showlegend: true,
         xaxis: timeAxis(zone, statement, width),
         yaxis: axis("MWh", { fixedrange: true }),
       },

@@ -1,13 +1,20 @@
 // Marks that several charts draw.
 
 import { colourName, lookOf, nameOf } from "../parts/states.js";
-import { MARGIN, axis, colour, plain, tint } from "./chart.js";
+import { plain } from "./chart.js";
+import { MARGIN, NARROW, axis, colour, tint } from "./theme.js";
 
-const NARROW = 480;
 const TALLEST = 1100;
 const LABEL_PIXELS = 11;
 const QUIET = ["normal", "idle"];
-const COMPONENT_COLOURS = ["curtailed", "storm", "underperforming", "icing", "commanded", "suspect"];
+const COMPONENT_COLOURS = [
+  "curtailed",
+  "storm",
+  "underperforming",
+  "icing",
+  "commanded",
+  "suspect",
+];
 const COMPONENT_DASHES = ["dash", "dashdot", "longdash", "longdashdot"];
 
 /** A state's fill, with its pattern. Running well is always pale, so that the rest stands out. */
@@ -16,7 +23,17 @@ export function fillOf(state, pale = false) {
   const faint = pale || name === "silent";
   const ground = QUIET.includes(name) ? colour(`${name}-ground`) : tint(name, faint ? 0.16 : 1);
   const ink = faint ? tint(name, pale ? 0.4 : 0.6) : colour("card", 0.75);
-  return { colour: ground, pattern: { shape: lookOf(state).pattern, bgcolor: ground, fgcolor: ink, fgopacity: 1, size: 6, solidity: 0.2 } };
+  return {
+    colour: ground,
+    pattern: {
+      shape: lookOf(state).pattern,
+      bgcolor: ground,
+      fgcolor: ink,
+      fgopacity: 1,
+      size: 6,
+      solidity: 0.2,
+    },
+  };
 }
 
 /**
@@ -51,14 +68,23 @@ export function stepLine(steps, name, values, line, more = {}) {
     hoverinfo: "skip",
     // A value with no neighbour makes no line, and would not show at all.
     ...(values.some(alone)
-      ? { mode: "lines+markers", marker: { color: line.color, size: values.map((value, i) => (alone(value, i) ? 4 : 0)), line: { width: 0 } } }
+      ? {
+          mode: "lines+markers",
+          marker: {
+            color: line.color,
+            size: values.map((value, i) => (alone(value, i) ? 4 : 0)),
+            line: { width: 0 },
+          },
+        }
       : { mode: "lines" }),
     ...more,
   };
 }
 
 export const stepLabel = (zone, steps, start) =>
-  steps.reduced ? zone.span(1000 * start, 1000 * (start + steps.step_seconds)) : zone.dateTime(1000 * start);
+  steps.reduced
+    ? zone.span(1000 * start, 1000 * (start + steps.step_seconds))
+    : zone.dateTime(1000 * start);
 
 /** A turbine's name on an axis. Names mostly differ at their ends. */
 function shortened(name, width) {
@@ -66,17 +92,24 @@ function shortened(name, width) {
   return (letters.length > most ? ["…", ...letters.slice(1 - most)] : letters).join("");
 }
 
-/** The `height` and `yaxis` of a chart with a row for each turbine. Of very many, not all are named. */
+/** The `height` and `yaxis` of a chart with a row for each turbine. Of many, only some are named. */
 export function turbineRows(names, width) {
-  const rowPixels = Math.min(Math.max(LABEL_PIXELS, Math.min(34, 420 / names.length)), TALLEST / names.length);
-  const labelled = [...names.keys()].filter((row) => row % Math.ceil(LABEL_PIXELS / rowPixels) === 0);
+  const rowPixels = Math.min(
+    Math.max(LABEL_PIXELS, Math.min(34, 420 / names.length)),
+    TALLEST / names.length,
+  );
+  const labelled = [...names.keys()].filter(
+    (row) => row % Math.ceil(LABEL_PIXELS / rowPixels) === 0,
+  );
   const yaxis = axis("", {
     range: [names.length - 0.5, -0.5],
     tickvals: labelled,
     ticktext: labelled.map((row) => plain(shortened(names[row], width))),
     tickfont: { size: rowPixels < 14 ? 10 : 12 },
     ticklabelstandoff: 6,
-    fixedrange: true, showgrid: false, zeroline: false,
+    fixedrange: true,
+    showgrid: false,
+    zeroline: false,
   });
   return { height: names.length * rowPixels + (width < NARROW ? 110 : 66), yaxis };
 }
@@ -89,7 +122,8 @@ export function marginFor(names, width) {
 
 /** The line of the form's component at `position`. The first two are always normal and stopped. */
 export function componentLine(position) {
-  if (position < 2) return position ? { color: colour("stopped"), dash: "dot" } : { color: colour("accent") };
+  if (position < 2)
+    return position ? { color: colour("stopped"), dash: "dot" } : { color: colour("accent") };
   const own = (choices) => choices[(position - 2) % choices.length];
   return { color: colour(own(COMPONENT_COLOURS)), dash: own(COMPONENT_DASHES) };
 }

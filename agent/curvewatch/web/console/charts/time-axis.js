@@ -2,9 +2,9 @@
 // That also keeps the hour that is repeated in autumn in order.
 
 import { go } from "../core/address.js";
+import { zoomed } from "../core/period.js";
 import { DAY, HOUR, MINUTE, moment } from "../core/zone.js";
-import { zoomed } from "../parts/period.js";
-import { axis } from "./chart.js";
+import { axis } from "./theme.js";
 
 const MONTH = 30 * DAY;
 const STEPS = [
@@ -14,19 +14,25 @@ const STEPS = [
   ...[1, 2, 3, 6, 12].map((months) => months * MONTH),
 ];
 const PIXELS_PER_TICK = 72;
+let drawings = 0;
 
 /** `shown` is an answer of the API, which says what period it covers. */
 export function timeAxis(zone, shown, width) {
   const [since, until] = [moment(shown.since), moment(shown.until)];
   const shortest = (until - since) / Math.max(2, (width - 70) / PIXELS_PER_TICK);
-  const step = STEPS.find((own) => own >= shortest) ?? Math.ceil(shortest / STEPS.at(-1)) * STEPS.at(-1);
+  const step =
+    STEPS.find((own) => own >= shortest) ?? Math.ceil(shortest / STEPS.at(-1)) * STEPS.at(-1);
   const ticks = [...(step < MONTH ? evenly : monthly)(zone, since, until, step)];
   const label = (time) =>
-    step >= MONTH ? zone.month(time) : step >= DAY || zone.clock(time) === "00:00" ? zone.day(time) : zone.clock(time);
+    step >= MONTH
+      ? zone.month(time)
+      : step >= DAY || zone.clock(time) === "00:00"
+        ? zone.day(time)
+        : zone.clock(time);
   return axis("", {
     type: "linear",
     range: [since, until],
-    uirevision: `${since} ${until}`,
+    uirevision: ++drawings, // The address holds this zoom, so plotly must not.
     tickvals: ticks,
     ticktext: ticks.map(label),
     tickangle: 0,

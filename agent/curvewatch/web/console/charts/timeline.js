@@ -8,15 +8,24 @@ import { timeAxis, zoomsThePeriod } from "./time-axis.js";
 
 /** `onpick(turbine)` is called for a click on a row. */
 export function timelineChart(zone, timeline, onpick) {
-  const label = "Each turbine's state over the period. The table of turbines and the list of events give the same in words.";
+  const label =
+    "Each turbine's state over the period. The table of turbines and the list of events give the same in words.";
   return chart(label, [timeline], (width) => {
     const strips = timeline.turbines.toSorted((one, other) => byName(one.turbine, other.turbine));
     const names = strips.map((strip) => strip.turbine);
-    const edges = [...timeline.time, timeline.time.at(-1) + timeline.step_seconds].map((time) => 1000 * time);
+    const edges = [...timeline.time, timeline.time.at(-1) + timeline.step_seconds].map(
+      (time) => 1000 * time,
+    );
     const times = timeline.time.map((start) => stepLabel(zone, timeline, start));
-    const found = Map.groupBy(strips.flatMap((strip, row) => runs(strip.activity, edges, row)), (run) => run.code);
+    const found = Map.groupBy(
+      strips.flatMap((strip, row) => runs(strip.activity, edges, row)),
+      (run) => run.code,
+    );
     const hover = {
-      type: "heatmap", opacity: 0, showscale: false, hoverinfo: "text",
+      type: "heatmap",
+      opacity: 0,
+      showscale: false,
+      hoverinfo: "text",
       zsmooth: "fast", // Without it plotly sets a style attribute, which the page's policy forbids.
       x: edges,
       z: strips.map((strip) => strip.activity),
@@ -28,8 +37,23 @@ export function timelineChart(zone, timeline, onpick) {
     return {
       ...zoomsThePeriod,
       onpick: ({ y: row }) => onpick(names[row]),
-      data: [...timeline.legend.flatMap((name, code) => (found.has(code) ? boxes(name, found.get(code).map((run) => run.box)) : [])), hover],
-      layout: { ...turbineRows(names, width), margin: marginFor(names, width), showlegend: true, xaxis: timeAxis(zone, timeline, width) },
+      data: [
+        ...timeline.legend.flatMap((name, code) =>
+          found.has(code)
+            ? boxes(
+                name,
+                found.get(code).map((run) => run.box),
+              )
+            : [],
+        ),
+        hover,
+      ],
+      layout: {
+        ...turbineRows(names, width),
+        margin: marginFor(names, width),
+        showlegend: true,
+        xaxis: timeAxis(zone, timeline, width),
+      },
     };
   });
 }

@@ -20,7 +20,9 @@ export function here() {
   const address = location.hash.startsWith("#farm=") ? link(["farms", released]) : location.hash;
   const [, path, search] = address.match(/^#?([^?]*)\??(.*)$/s);
   const pairs = new URLSearchParams(search);
-  const query = Object.fromEntries([...pairs].map(([name, value]) => [name, LISTS.includes(name) ? pairs.getAll(name) : value]));
+  const query = Object.fromEntries(
+    [...pairs].map(([name, value]) => [name, LISTS.includes(name) ? pairs.getAll(name) : value]),
+  );
   const view = Object.keys(PATHS).find((name) => PATHS[name].test(path));
   const names = Object.entries(PATHS[view]?.exec(path).groups ?? {});
   try {
@@ -50,6 +52,9 @@ export function changed(changes) {
   return `#${path}${encode([], { ...query, page: null, ...changes })}`;
 }
 
+/** Returns whether that is another address. */
 export function go(address) {
+  const before = location.hash;
   location.hash = address;
+  return location.hash !== before;
 }

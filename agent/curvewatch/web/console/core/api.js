@@ -21,7 +21,8 @@ export const url = (parts, query) => `api/v1/${encode(parts, query)}`;
 export async function get(parts, query, options) {
   const address = url(parts, query);
   const { content: text } = await request(address, "text", options);
-  const answer = answers.get(address)?.text === text ? answers.get(address) : { text, value: parse(text) };
+  const answer =
+    answers.get(address)?.text === text ? answers.get(address) : { text, value: parse(text) };
   answers.delete(address);
   answers.set(address, answer);
   if (answers.size > REMEMBERED) answers.delete(answers.keys().next().value);
@@ -29,7 +30,11 @@ export async function get(parts, query, options) {
 }
 
 export async function send(method, parts, body) {
-  const options = { method, headers: { "content-type": "application/json" }, body: JSON.stringify(body) };
+  const options = {
+    method,
+    headers: { "content-type": "application/json" },
+    body: JSON.stringify(body),
+  };
   return parse((await request(url(parts), "text", options)).content);
 }
 
@@ -67,6 +72,8 @@ function parse(text) {
   try {
     return JSON.parse(text);
   } catch {
-    throw new Failure("The answer was not the agent's. If a proxy wants you to sign in, reload the page.");
+    throw new Failure(
+      "The answer was not the agent's. If a proxy wants you to sign in, reload the page.",
+    );
   }
 }

@@ -1,5 +1,7 @@
 import { Failure } from "./api.js";
 
+const RETRY_MS = 10_000;
+
 /**
  * Something that is fetched again and again. It keeps its last `value`, the `time` of that, and
  * the `failure` of the last try. Tries never overlap, so a slow agent is not asked more often.
@@ -40,7 +42,7 @@ export class Feed {
       }
       if (signal.aborted) return;
       queueMicrotask(onchange);
-      if (!this.#again) await this.#rest(pause);
+      if (!this.#again) await this.#rest(this.failure ? Math.min(pause, RETRY_MS) : pause);
     }
   }
 

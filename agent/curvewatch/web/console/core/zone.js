@@ -15,8 +15,13 @@ export class Zone {
   #offsets;
   #known = new Map();
 
+  /** One that this browser does not know gives UTC, under that name. */
   static named(name) {
-    if (!Zone.#zones.has(name)) Zone.#zones.set(name, new Zone(name));
+    try {
+      if (!Zone.#zones.has(name)) Zone.#zones.set(name, new Zone(name));
+    } catch {
+      Zone.#zones.set(name, new Zone("UTC"));
+    }
     return Zone.#zones.get(name);
   }
 

@@ -8,8 +8,8 @@ const TOAST_MS = 8000;
 let toastTimer;
 
 /**
- * Opens a form. `submit(values, formData)` is called with its fields, and if that fails the form stays, with
- * the reason. Resolves to whether it was submitted. With no `submit`, it only informs.
+ * Opens a form, and resolves to whether it was submitted. If `submit(values, formData)` fails, the
+ * form stays open with the reason. With no `submit`, it only informs.
  */
 export function ask({ title, content, verb, submit }) {
   const dialog = document.getElementById("dialog");
@@ -31,15 +31,25 @@ export function ask({ title, content, verb, submit }) {
         busy = false;
       }
     };
-    const draw = (problem) => patch(dialog, [
-      h("form.stack", { onsubmit },
-        h("h2", { id: "dialog-title" }, title),
-        content,
-        problem && h("div", { role: "alert" }, notice("failure", problem)),
-        h("div.actions",
-          h("button.button", { type: "button", onclick: () => dialog.close() }, submit ? "Cancel" : "Close"),
-          submit && h("button.button.primary", verb))),
-    ]);
+    const draw = (problem) =>
+      patch(dialog, [
+        h(
+          "form.stack",
+          { onsubmit },
+          h("h2", { id: "dialog-title" }, title),
+          content,
+          problem && h("div", { role: "alert" }, notice("failure", problem)),
+          h(
+            "div.actions",
+            h(
+              "button.button",
+              { type: "button", onclick: () => dialog.close() },
+              submit ? "Cancel" : "Close",
+            ),
+            submit && h("button.button.primary", verb),
+          ),
+        ),
+      ]);
     dialog.replaceChildren();
     draw();
     dialog.returnValue = "";

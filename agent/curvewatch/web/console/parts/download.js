@@ -12,7 +12,10 @@ export function download(text, farm, parts, query) {
     toast("Preparing the file…");
     try {
       const file = await getFile(href);
-      const saving = Object.assign(document.createElement("a"), { href: URL.createObjectURL(file), download: file.name });
+      const saving = Object.assign(document.createElement("a"), {
+        href: URL.createObjectURL(file),
+        download: file.name,
+      });
       saving.click();
       setTimeout(() => URL.revokeObjectURL(saving.href), KEPT_MS);
       toast(`Downloaded ${file.name}.`);

@@ -13,8 +13,10 @@ const UNPRICED = ["silent", "clock"];
 
 /** Such as "Curtailed at 700 kW". */
 export function describe({ kind, detail, level_kw: level, site_limit_kw: site }) {
-  if (detail === "site limit") return (site ?? level) ? `Site limit of ${power(site ?? level)}` : "Site limit";
-  if (level != null) return `${words(kind)} at ${power(level)}${detail === "commanded" ? ", on command" : ""}`;
+  if (detail === "site limit")
+    return (site ?? level) ? `Site limit of ${power(site ?? level)}` : "Site limit";
+  if (level != null)
+    return `${words(kind)} at ${power(level)}${detail === "commanded" ? ", on command" : ""}`;
   return detail ? `${words(kind)}: ${detail}` : words(kind);
 }
 
@@ -25,22 +27,25 @@ export const turbineLink = (farm, turbine, query) =>
   h("a", { href: farmLink(farm, ["turbines", turbine], query) }, turbine);
 
 /** Null where that is not known. */
-export const lostIn = (event) => (UNPRICED.includes(event.kind) && !event.lost_kwh ? null : event.lost_kwh);
+export const lostIn = (event) =>
+  UNPRICED.includes(event.kind) && !event.lost_kwh ? null : event.lost_kwh;
 
 function cost(event) {
   const unknown = lostIn(event) == null && event.unknown_kwh > 0;
-  return unknown ? h("span.quiet", `${energy(event.unknown_kwh)} unknown`) : energy(lostIn(event));
+  return unknown ? h("span.quiet", `up to ${energy(event.unknown_kwh)}`) : energy(lostIn(event));
 }
 
 export const eventTags = (farm, event) => tags({ ...event, alerting: farm.alerting.has(event.id) });
 
 function tags({ open, alert, alerting, acknowledged, superseded_by: successor }) {
-  return h("span.tags",
+  return h(
+    "span.tags",
     successor != null && h("span.tag", "Superseded"),
     open && !alerting && h("span.tag.warning", "Open"),
     alerting && h("span.tag", { class: !acknowledged && "failure" }, "Alerting"),
     alert && !alerting && h("span.tag", "Alerted"),
-    acknowledged && h("span.tag", "Acknowledged"));
+    acknowledged && h("span.tag", "Acknowledged"),
+  );
 }
 
 export const length = ({ start, end }) => duration(moment(end) - moment(start));
@@ -48,16 +53,29 @@ export const length = ({ start, end }) => duration(moment(end) - moment(start));
 /** With an `order`, the titles sort it. */
 export function eventTable(farm, events, { label, order, empty, withTurbine = true }) {
   const sort = (name) => order && name;
-  const notes = (event) => event.notes?.length > 0 && [" ", h("span.tag", count(event.notes.length, "note"))];
+  const notes = (event) =>
+    event.notes?.length > 0 && [" ", h("span.tag", count(event.notes.length, "note"))];
   return table({
-    label, order, empty,
+    label,
+    order,
+    empty,
     stacks: true,
     rows: events,
     key: (event) => event.id,
     columns: [
       { title: "Event", sort: sort("kind"), cell: (event) => eventLink(farm.name, event) },
-      withTurbine && { title: "Turbine", kind: "name plain", sort: sort("turbine"), cell: (event) => turbineLink(farm.name, event.turbine) },
-      { title: "Start", kind: "plain", sort: sort("-start"), cell: (event) => farm.zone.dateTime(event.start) },
+      withTurbine && {
+        title: "Turbine",
+        kind: "name plain",
+        sort: sort("turbine"),
+        cell: (event) => turbineLink(farm.name, event.turbine),
+      },
+      {
+        title: "Start",
+        kind: "plain",
+        sort: sort("-start"),
+        cell: (event) => farm.zone.dateTime(event.start),
+      },
       { title: "Lasted", kind: "number plain", sort: sort("-duration"), cell: length },
       { title: "Lost", kind: "number", sort: sort("-lost_kwh"), cell: cost },
       { title: "Status", kind: "status", cell: (event) => [eventTags(farm, event), notes(event)] },
@@ -70,9 +88,14 @@ export function concernTable(concerns, farms, { withFarm }) {
   const zones = new Map(farms.map((farm) => [farm.name, Zone.named(farm.timezone)]));
   const since = (concern) => zones.get(concern.farm).dateTime(concern.since);
   const status = (concern) => tags({ ...concern, open: true });
-  const turbines = ({ farm, turbines: names, group }) => names.length > NAMED_TURBINES
-    ? h("a", { href: farmLink(farm, ["events"], { group, status: "open", period: "all" }) }, count(names.length, "turbine"))
-    : names.map((name, position) => [position > 0 && ", ", turbineLink(farm, name)]);
+  const turbines = ({ farm, turbines: names, group }) =>
+    names.length > NAMED_TURBINES
+      ? h(
+          "a",
+          { href: farmLink(farm, ["events"], { group, status: "open", period: "all" }) },
+          count(names.length, "turbine"),
+        )
+      : names.map((name, position) => [position > 0 && ", ", turbineLink(farm, name)]);
   return table({
     label: "Open events",
     empty: "No event is open.",
@@ -81,7 +104,11 @@ export function concernTable(concerns, farms, { withFarm }) {
     key: (concern) => `${concern.farm} ${concern.event}`,
     columns: [
       { title: "Event", cell: (concern) => eventLink(concern.farm, concern, concern.event) },
-      withFarm && { title: "Farm", kind: "name", cell: ({ farm }) => h("a", { href: farmLink(farm) }, farm) },
+      withFarm && {
+        title: "Farm",
+        kind: "name",
+        cell: ({ farm }) => h("a", { href: farmLink(farm) }, farm),
+      },
       { title: "Turbines", kind: "name plain", cell: turbines },
       { title: "Since", cell: since },
       { title: "Losing now", kind: "number", cell: (concern) => power(concern.losing_kw) },

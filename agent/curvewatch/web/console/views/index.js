@@ -12,7 +12,8 @@ import * as turbine from "./turbine.js";
 
 const missing = {
   title: () => "No such page",
-  content: () => h("p", "The console has nothing at this address. ", h("a", { href: "#/" }, "Go to the fleet.")),
+  content: () =>
+    h("p", "The console has nothing at this address. ", h("a", { href: "#/" }, "Go to the fleet.")),
 };
 
 export const VIEWS = { fleet, farm, turbine, events, event, forms, statement, comparison, missing };
