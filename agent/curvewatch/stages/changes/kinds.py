@@ -19,6 +19,8 @@ class Parameters:
     least_doubt: float = 0.02
     """However long the period, output against the neighbours' is no surer than this in
     ordinary wind."""
+    flat_drifts: float = 0.03
+    """The share of drifts that look flat, because the turbine's curve is not the farm's."""
     tails: float = 4.0
     """Student's degrees of freedom for that ratio, since a season of unusual winds can move it."""
 
@@ -46,7 +48,7 @@ def judged(change: Change, healthy: Days, days: Days, limits: Parameters = DEFAU
     )
     # Only a change in power can be flat. Worn blades look just as a drift does.
     chance_like_wind = fit_effect(shares, after, change.scatter)[1]
-    as_drift *= 2 * chance_like_wind
+    as_drift *= 2 * max(chance_like_wind, limits.flat_drifts)
     if as_power > limits.power_odds * as_drift:
         return replace(change, kind="power")
     if as_drift > limits.anemometer_odds * as_power:
