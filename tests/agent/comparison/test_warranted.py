@@ -96,6 +96,7 @@ def test_a_stated_air_density_is_allowed_for(read):
         ({"wind": [], "power": []}, "no curve"),
         ({"header": "a,b"}, "name them wind_speed and power"),
         ({"header": "wind,power\n2,0\n2.5,none yet"}, "line 3: 'none yet' is no power"),
+        ({"header": "wind,power\n#N/A,0"}, "line 2: '#N/A' is no wind"),
         ({"header": "wind,power\n-2,0"}, "line 2: '-2' is no wind"),
         ({"header": "wind,power at 1.15,power at 1.225", "line": "{0:g},{1:g},{1:g}"}, "several"),
     ],

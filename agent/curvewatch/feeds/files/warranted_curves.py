@@ -62,8 +62,11 @@ def read_warranted(tables: Tables, options: ReadOptions) -> Warranted:
 
 
 def _rows(listing: Listing, options: ReadOptions) -> pl.DataFrame:
-    remark = pl.any_horizontal(pl.col("lone", "wind", "power").str.starts_with("#"))
-    frame = listing.frame.filter(~remark.fill_null(False))
+    # A spreadsheet's errors start with # too, but have a number beside them.
+    cells = pl.col("lone", "wind", "power")
+    marked = pl.any_horizontal(cells.str.starts_with("#")).fill_null(False)
+    numeric = pl.any_horizontal(cells.str.contains(r"^[\d.,]+$")).fill_null(False)
+    frame = listing.frame.filter(~marked | numeric)
     units = dict.fromkeys(_FOREIGN_UNITS, "")
     if frame.height and not any(re.search(r"\d", frame[role][0] or "") for role in units):
         units, frame = {role: frame[role][0] or "" for role in units}, frame[1:]
@@ -92,7 +95,7 @@ def _rows(listing: Listing, options: ReadOptions) -> pl.DataFrame:
     ]
     for role in units:
         bad = values[role].is_null() | ((values[role] < 0) & (role == "wind"))
-        cells = frame.filter(bad).select("line", role).rows()
-        problems += [f"line {line}: {cell or ''!r} is no {role}" for line, cell in cells]
+        wrong = frame.filter(bad).select("line", role).rows()
+        problems += [f"line {line}: {cell or ''!r} is no {role}" for line, cell in wrong]
     refuse(problems, "the curve was not used")
     return values
