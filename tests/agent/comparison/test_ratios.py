@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import UTC
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from curvewatch.analysis.comparison import baselines, bootstrap, ranking
 from curvewatch.analysis.comparison.bootstrap import Days
 from curvewatch.analysis.slow_changes import Change
 from curvewatch.demo.simulated import CURVE
+from curvewatch.forms.warranted import Warranted
 from curvewatch.learning.first import Options, fit_form
 from curvewatch.records import ALL_TIME, DAY, InputError, Span, iso
 from tests.support import farm
@@ -124,6 +126,33 @@ def test_curves_and_annual_energy_follow_the_true_curve():
 def test_annual_energy_uses_the_farms_wind_and_not_the_turbines_own():
     found = compared(row(wake=0.12), ALL_TIME)
     assert turbine(found, "T01").aep_mwh == pytest.approx(turbine(found, "T02").aep_mwh, rel=0.005)
+
+
+def test_each_type_of_turbine_is_measured_by_its_own_curve_and_warranty():
+    table = row()
+    for name in "T03", "T04":
+        table = altered(table, name, ALL_TIME, power=times(0.45), wind_speed=times(1.15))
+    form, winds = fit_form(table.between(Span(START, CHANGE)), Options()), np.arange(3.0, 26)
+    warranted = Warranted(winds, 0.45 * CURVE(winds / 1.15))
+    found = compared(table, form=form, warranted=warranted)
+    assert [own.ratio_to_neighbours for own in found.turbines] == near([1] * 4)
+    assert [own.ratio_to_form for own in found.turbines] == near([1] * 4, 0.015)
+    small, large = turbine(found, "T03"), turbine(found, "T01")
+    assert (small.ratio_to_warranted, large.ratio_to_warranted) == (near(1, 0.015), None)
+    full = [b for b in small.curve if b.hours > 10]
+    assert [b.power_kw for b in full] == near(warranted.at([b.wind_speed for b in full]), 15)
+    assert said(found, "whose rating differs")
+
+
+def test_hourly_records_and_the_farms_own_months():
+    table = altered(row(), "T03", power=times(0.95))
+    table = replace(table.select(table.time % 3600 == 0), interval=3600)
+    found = ranking.compare(basis(table), ranking.Request(ZoneInfo("America/Denver")))
+    assert (found.since, found.turbines[0].months[0].month) == (
+        "2021-02-28T17:00:00-07:00",
+        "2021-02",
+    )
+    assert found.turbines[0].turbine == "T03" and found.turbines[0].hours > 0.9 * 24 * DAYS
 
 
 def test_one_turbine_has_only_its_own_wind():

@@ -19,10 +19,9 @@ _LEAST_DIRECTIONS = 0.6
 """Sectors are used if this share of the hours has a direction, in the baseline and after it."""
 _CLEAR_CHANGE = 2.0
 """In half-widths of the interval. One is enough if the turbine's own wind confirms the change."""
-_CONFIRMING_CHANGE = 0.025
+_CONFIRMING_CHANGE = 0.03
 _MAJORITY = 3
 """The fewest turbines among which one can stand out."""
-_LARGE_CHANGE = 0.08
 
 
 class Neighbourhood(NamedTuple):
@@ -57,10 +56,9 @@ def survey(
         maps = Maps(hours.time, steady, baseline, direction)
 
         def predict(turbine: int, allowed: Bools) -> Prediction:
-            # A ratio of 1 means "as in good health", but a repair is measured against the fault.
+            # So that a loss which began in the baseline still shows in full.
             healthy = baseline & ~np.isnan(steady[:, turbine])
-            whole = changed[turbine] or healthy.sum() * HOUR < ENOUGH // 2
-            learnt_on = baseline if whole else healthy
+            learnt_on = healthy if healthy.sum() * HOUR >= ENOUGH // 2 else baseline
             return maps.predict(turbine, hours.power[:, turbine], learnt_on, allowed)
 
     predicted = np.full(hours.power.shape, np.nan)
@@ -69,7 +67,7 @@ def survey(
     def measure(turbine: int, allowed: Bools) -> None:
         predicted[:, turbine], neighbours[turbine] = predict(turbine, allowed)
         pair = hours.power[:, turbine], predicted[:, turbine]
-        learnt_on = baseline & (changed[turbine] | ~unusual[:, turbine])
+        learnt_on = baseline & ~unusual[:, turbine]
         ratios[turbine] = estimate(
             Days.of(*pair, compared), Days.of(*pair, learnt_on), learnt_days=learnt_days
         )
@@ -78,6 +76,8 @@ def survey(
         measure(turbine, allowed)
     by_own_wind = np.where(allowed, _by_own_wind(hours, baseline, compared), np.nan)
     outliers = _outliers(ratios, by_own_wind, neighbours) & allowed
+    if (allowed & ~outliers).sum() <= outliers.sum():  # Then nothing shows who has moved.
+        outliers[:] = False
     for turbine in range(len(names)):
         if outliers[neighbours[turbine]].any():
             measure(turbine, allowed & ~outliers)
@@ -85,17 +85,13 @@ def survey(
 
 
 def hours_changed(
-    hours: Hours, names: Sequence[str], changes: Mapping[str, Sequence[Change]], *, only_large: bool
+    hours: Hours, names: Sequence[str], changes: Mapping[str, Sequence[Change]]
 ) -> Bools:
-    """Hour × turbine: while its power differed from the usual.
-
-    One turbine's gain can make a small change appear on another, so a gain is measured with
-    `only_large` ones set aside.
-    """
+    """Hour × turbine: while its power differed from the usual."""
     unusual = np.zeros(hours.power.shape, bool)
     for turbine, name in enumerate(names):
         for own in changes.get(name, ()):
-            if own.kind != "anemometer" and abs(own.size) >= _LARGE_CHANGE * only_large:
+            if own.kind != "anemometer":
                 unusual[:, turbine] |= hours.within(Span(own.time, own.end))
     # Changes are found against the other turbines, so those of a majority single nobody out.
     unusual[unusual.mean(axis=1) > 0.5] = False

@@ -50,8 +50,9 @@ def compare(basis: Basis, request: Request) -> Comparison:
     hours, split = _read(running, basis, request, len(names), period)
     curves = BinnedCurves(running.bins, reference, names, request.warranted)
     changed, changes = np.isin(names, request.changed), slow_changes(basis, period)
-    earlier_too = slow_changes(basis, Span(int(hours.time[0]), period.end))
-    unusual = neighbourhood.hours_changed(hours, names, earlier_too, only_large=bool(changed.any()))
+    # Dated changes are found among all the turbines, so a gain would move them, and then itself.
+    dated = {} if request.changed else slow_changes(basis, Span(int(hours.time[0]), period.end))
+    unusual = neighbourhood.hours_changed(hours, names, dated)
     among = neighbourhood.survey(hours, split, reference, names, changed=changed, unusual=unusual)
 
     turbines = _turbines(hours, among, curves, changes, split, period, names, zone)
