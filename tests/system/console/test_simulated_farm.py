@@ -6,10 +6,13 @@ import io
 import pytest
 from playwright.sync_api import expect
 
+from curvewatch.config.schema import Http
+from curvewatch.web.http import serving
 from tests.support import farm, sites
-from tests.support.browser import words
+from tests.support.browser import Console, words
 from tests.support.exposition import total
 from tests.support.farm import START, breeze, run, timeline
+from tests.support.offline import Offline
 from tests.support.servers import cli
 
 FARM = "<i>n/é</i> & 50%?"
@@ -123,6 +126,15 @@ def test_a_wrong_address_says_what_is_wrong(console):
     expect(console["h1"]).to_have_text("No such page")
     console.page.goto(f"{console.root}#farm=empty")  # As the first release wrote it.
     expect(console["h1"]).to_have_text("empty")
+
+
+@pytest.mark.slow
+def test_an_agent_with_no_token_says_how_to_allow_changes(desktop, tmp_path):
+    status = Offline(tmp_path).status
+    with serving(Http(listen="127.0.0.1:0"), status) as root, Console(desktop, root) as console:
+        console.open("farms", "north", "events").button("Label a period").click()
+        expect(console["dialog"]).to_contain_text("set http.token")
+        expect(console.button("Read-only")).to_be_visible()
 
 
 @pytest.mark.slow
