@@ -91,8 +91,18 @@ class SettledHistory:
         )
         for event, number in zip(events, count(1)):
             event.id = number
+            if event.is_slow_change and event.raised is not None:
+                event.raised = max(event.raised, self._found(event) + reference.interval)
         groups.assign(groups.groups_of(events))
         return events
+
+    def _found(self, change: Event) -> int:
+        """When a slow change was first known, which is days after its start."""
+        for day, notes in self.notes.items():
+            own = notes.slow.get(change.turbine)
+            if own and own.fault and day * DAY >= change.start:
+                return day * DAY
+        return change.start
 
 
 def reference_for(form: Form, table: Table, farm: Farm = ANY_FARM, version: int = 1) -> Reference:

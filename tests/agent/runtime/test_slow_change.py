@@ -69,6 +69,8 @@ def test_a_small_loss_is_dated_and_booked_from_its_first_day():
     (event,) = slow_events(replay)
     assert (event.kind, event.start, event.open) == ("underperforming", ONSET, True)
     assert event.detail == "5% below its usual output"
+    (settled,) = (e for e in replay.settled.events(replay.live.reference) if e.is_slow_change)
+    assert settled.raised == event.raised > ONSET + 3 * DAY
     taken = sum(before.power - after.power for before, after in zip(clean, records, strict=True))
     assert event.lost_kwh == pytest.approx(taken / 6, rel=0.1)
     assert [own.public() for own in changes_of(replay)["T02"]] == [

@@ -16,7 +16,7 @@ class Parameters:
     power_odds: float = 10.0
     anemometer_odds: float = 20.0
     """It needs more evidence, because it takes a loss off the books."""
-    least_doubt: float = 0.02
+    least_doubt: float = 0.015
     """However long the period, output against the neighbours' is no surer than this in
     ordinary wind."""
     flat_drifts: float = 0.03
@@ -64,4 +64,4 @@ def _doubt(before: Days, count: int) -> float:
         np.convolve(values, np.ones(length), "valid")
         for values in (before["neighbours"] * before["windiness"], before["windiness"])
     )
-    return float(np.std(total / weight) * (1 + 2 * length / len(before)) ** 0.5)
+    return float(np.std(total / weight) * (length / count + 2 * length / len(before)) ** 0.5)
