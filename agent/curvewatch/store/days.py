@@ -118,6 +118,7 @@ def _outline_of(rows: SettledRows) -> bytes:
     for name, values, level in (
         ("power_kw", rows["power_kw"], 0),
         ("expected_kw", expected, 0),
+        ("wind", rows["wind" if "wind" in rows.columns else "wind_speed"], 0),
         ("site_limit_kw", rows["site_limit_kw"], 1),
     ):
         columns[name] = _Column("<f4", zlib.compress(values.astype("<f4").tobytes(), level))

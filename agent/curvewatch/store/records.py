@@ -69,13 +69,11 @@ class Verdict(NamedTuple):
 
 
 class Sighting(NamedTuple):
-    """A record as it was first scored. With no form yet, all after `power` is None."""
+    """A record as it was first scored. With no form yet, it has no version and no score."""
 
     time: int
     wind_speed: float
-    power: float
     form_version: int | None
-    form_wind: float | None
     encoded_score: bytes
 
     def score(self) -> FirstScore:
@@ -132,7 +130,7 @@ class Records(FarmTable):
         for first in range(0, len(times), _TIMES_PER_QUERY):
             own = times[first : first + _TIMES_PER_QUERY]
             query = (
-                "SELECT time, wind_speed, power, form_version, form_wind, score FROM records "
+                "SELECT time, wind_speed, form_version, score FROM records "
                 f"WHERE farm = ? AND turbine = ? AND time IN ({', '.join('?' * len(own))})"
             )
             found += map(Sighting._make, self._db.execute(query, (self._farm, turbine, *own)))

@@ -120,7 +120,8 @@ def test_the_charts_show_each_outage_where_it_was(client, steps):
 def test_a_sample_of_points_keeps_the_unusual_ones(client):
     every, some = client.get("points"), client.get("points", limit=400)
     assert every["total"] == some["total"] == len(every["time"]) == len(RECORDS)
-    assert every["power_kw"] == [round(record.power, 1) for record in RECORDS]
+    assert every["power_kw"] == pytest.approx([record.power for record in RECORDS], abs=0.051)
+    assert every["wind_speed"] == pytest.approx([r.wind_speed for r in RECORDS], abs=0.0051)
     assert (len(some["time"]), some["activity"].count("normal")) == (400, 280)
     assert set(client.get("points", turbine="T02")["turbine"]) == {"T02"}
 

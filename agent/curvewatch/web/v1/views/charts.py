@@ -22,7 +22,7 @@ from omgp.arrays import Floats, Ints
 
 _ROUND_STEPS = 600, 1200, 1800, *(HOUR * n for n in (1, 2, 3, 4, 6, 8, 12))
 _MOST_CELLS = 500_000
-_SCORED_RECORDS = 10_000
+_SCORED_RECORDS = 4500
 """Each is a look-up in the table of records, so of a longer period only a sample is read."""
 _SHADES = 500
 _NO_DATA = ACTIVITIES.index("no data")

@@ -41,6 +41,8 @@ class Outline(NamedTuple):
     """Whether the power can be believed."""
     expected_kw: NDArray[np.float32]
     site_limit_kw: NDArray[np.float32]
+    wind: NDArray[np.float32]
+    """As the form sees it. With no form, as it was measured."""
 
     def select(self, rows: Bools | Ints) -> "Outline":
         return Outline._make(np.asarray(column)[rows] for column in self)
@@ -101,6 +103,7 @@ class Outlines:
             sound,
             day["expected_kw"][rows],
             day["site_limit_kw"][rows],
+            day["wind"][rows],
         )
 
     def _of_records(self, day: int, dirty: Dirty | None) -> Outline:
@@ -123,6 +126,7 @@ class Outlines:
             ~suspect | (of_wind & self.possible(power)),
             np.array([r.expected_kw if r.source != "none" else None for r in rows], np.float32),
             np.array([row.site_limit_kw for row in rows], np.float32),
+            np.array([row.form_wind if row.state else row.wind_speed for row in rows], np.float32),
         )
         if rows and rows[0].form_version:
             _unsettled.put(key, outline, (self.names, dirty))

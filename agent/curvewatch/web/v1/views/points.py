@@ -1,7 +1,5 @@
 """Records on the power curve."""
 
-from typing import Any
-
 import numpy as np
 from msgspec import structs
 
@@ -18,36 +16,26 @@ _UNUSUAL = np.array([activity not in ("normal", "calm") for activity in ACTIVITI
 
 def points(call: Call, query: Scatter) -> answers.Points:
     outlines, reference = Outlines(call, query, query.turbine), call.active
-    days = [(day.time, day.turbine.astype(np.int32), day.activity) for _, day in outlines]
-    time, turbine, activity = map(
-        np.concatenate, zip(np.zeros((3, 0), np.int8), *days, strict=True)
-    )
-    chosen, found = _sample(_UNUSUAL[activity], query.limit), list[tuple[Any, ...]]()
-    sizes = np.ones(len(outlines.names))
-    if reference:
-        sizes = reference.rated_of(outlines.names) / reference.rated
-    for position in np.unique(turbine[chosen]).tolist():
-        own, name = chosen[turbine[chosen] == position], outlines.names[position]
-        codes = dict(zip(time[own].tolist(), activity[own].tolist(), strict=True))
-        size = 1.0 if query.turbine else float(sizes[position])
-        for row in call.store.records.sightings(name, list(codes)):
-            wind = row.wind_speed if row.form_wind is None else row.form_wind
-            place = round(wind, 2), round(row.power / size, 1)
-            found.append((row.time, name, *place, ACTIVITIES[codes[row.time]]))
-    found.sort()
-    times, names, winds, powers, activities = ([row[i] for row in found] for i in range(5))
+    days = [
+        (day.time, day.turbine.astype(np.int32), day.activity, day.wind, day.power_kw)
+        for _, day in outlines
+    ]
+    columns = [np.concatenate(own) for own in zip(np.zeros((5, 0), np.int8), *days, strict=True)]
+    chosen = _sample(_UNUSUAL[columns[2]], query.limit)
+    time, turbine, activity, wind, power = (column[chosen] for column in columns)
     drawn = []
     if reference:
         size = reference.rated_of([query.turbine])[0] / reference.rated if query.turbine else 1.0
-        drawn = curves(reference.form, max(winds, default=0.0), size)
+        power = power * size * reference.rated / reference.rated_of(outlines.names)[turbine]
+        drawn = curves(reference.form, float(np.nanmax(wind, initial=0)), size)
     return answers.Points(
         **structs.asdict(outlines.shown()),
-        total=time.size,
-        time=times,
-        turbine=names,
-        wind_speed=winds,
-        power_kw=powers,
-        activity=activities,
+        total=columns[0].size,
+        time=time.tolist(),
+        turbine=[outlines.names[position] for position in turbine.tolist()],
+        wind_speed=wind.astype(float).round(2).tolist(),
+        power_kw=power.astype(float).round(1).tolist(),
+        activity=[ACTIVITIES[code] for code in activity.tolist()],
         curves=drawn,
     )
 
@@ -58,4 +46,4 @@ def _sample(unusual: Bools, limit: int) -> Ints:
     count = min(rare.size, max(limit // 2, limit - common.size))
     choose = np.random.default_rng(0).choice
     taken = choose(rare, count, False), choose(common, min(common.size, limit - count), False)
-    return np.concatenate(taken)
+    return np.sort(np.concatenate(taken))
