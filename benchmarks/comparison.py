@@ -1,7 +1,9 @@
 """What `compare` finds in real records with injected changes, and what it costs."""
 
+import os
 import sys
 import tempfile
+import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC
@@ -17,6 +19,8 @@ from benchmarks.results import Result, run
 from benchmarks.speed import command
 from curvewatch.analysis.comparison.ranking import Request, compare
 from curvewatch.analysis.comparison.result import Uplift
+from curvewatch.feeds.files.options import ReadOptions
+from curvewatch.feeds.files.reader import read_table
 from curvewatch.forms import file
 from curvewatch.forms.form import Form
 from curvewatch.learning.first import Options, fit_form
@@ -29,8 +33,7 @@ from tests.support import farm
 
 FARM = "la-haute-borne"
 CHANGES = [parse_time(f"2015-{month:02}-01") for month in range(2, 8)]
-PEER_CHANGES = CHANGES[1::2]
-"""Those of windup_peer.py."""
+_DATES = {"February to July": CHANGES, "July, as in windup_peer.py": CHANGES[-1:]}
 
 
 @cache
@@ -74,13 +77,27 @@ def _intervals(title: str, uplifts: list[Uplift], *, judged: bool = False) -> It
 
 def no_gain() -> Iterator[Result]:
     """La Haute Borne with no change and no directions, each turbine in turn, to the end of 2015."""
-    for title, changes in ("every month", CHANGES), ("wind-up's months", PEER_CHANGES):
+    for title, changes in _DATES.items():
         uplifts = [_no_gain(*case) for case in product(load(FARM).names, changes)]
         yield from _intervals(title, uplifts, judged=changes is CHANGES)
 
 
+def with_directions() -> Iterator[Result]:
+    """The same with real directions, if LA_HAUTE_BORNE_ZIP names the zip of windup_peer.py."""
+    if not (path := os.environ.get("LA_HAUTE_BORNE_ZIP")):
+        return
+    with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(path) as archive:
+        export = Path(archive.extract("la-haute-borne-data-2014-2015.csv", folder))
+        table = read_table([export], ReadOptions(columns={"pitch": ""}))[0]
+    basis = _settled(table)
+    for title, changes in _DATES.items():
+        yield from _intervals(
+            title, [_uplift(basis, *own) for own in product(table.names, changes)]
+        )
+
+
 def short_periods() -> Iterator[Result]:
-    """The same, with less time after the change."""
+    """With no change, no directions, and less time after each of the first ten months' starts."""
     changes = [parse_time(f"2015-{month:02}-01") for month in range(1, 11)]
     for days in 30, 90:
         uplifts = [_no_gain(*case, days) for case in product(load(FARM).names, changes)]
@@ -91,7 +108,7 @@ def injected_gain() -> Iterator[Result]:
     """3% more power, 12 cases: plain, stopping at rated, or with an anemometer 3% higher too."""
     table, moves = load(FARM), []
     kinds = cycle(["plain", "clipped", "anemometer"])
-    for change, name in product(PEER_CHANGES, table.names):
+    for change, name in product(CHANGES[1::2], table.names):
         gained, kind = scaled(table, rows := _rows(name, change), 1.03), next(kinds)
         if kind == "clipped":
             top = np.maximum(table.power, RATED_KW)
@@ -149,4 +166,4 @@ def cost() -> Iterator[Result]:
 WITH_TARGETS = no_gain, injected_gain, injected_loss, changed_neighbour
 
 if __name__ == "__main__":
-    run([*WITH_TARGETS, short_periods, cost], sys.argv[1:])
+    run([*WITH_TARGETS, with_directions, short_periods, cost], sys.argv[1:])
