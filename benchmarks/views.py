@@ -8,14 +8,13 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from http.client import HTTPException
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import psutil
 
-from benchmarks.ingest import FIXED, await_record, backlog_rate
+from benchmarks.ingest import FIXED, await_record
 from benchmarks.results import Result, run
 from curvewatch.config.schema import Farm
 from curvewatch.demo import simulated
@@ -29,7 +28,7 @@ from tests.support.client import Client
 from tests.support.servers import Agent, Mosquitto
 
 TURBINES, STORED_DAYS, TRAINING_DAYS = 100, 365, 14
-ROUNDS, BACKLOG_DAYS = 3, 4
+ROUNDS, BACKLOG_DAYS = 5, 4
 CLIENTS, POLL_SECONDS = 10, 2.0
 
 
@@ -89,9 +88,8 @@ def polling(client: Client) -> Iterator[list[int]]:
         done.wait(POLL_SECONDS * number / CLIENTS)
         while not done.is_set():
             due = time.monotonic() + POLL_SECONDS
-            with suppress(OSError, HTTPException):  # The agent is stopped while a backlog builds.
-                statuses.append(client.send("GET", "/api/v1/farms").status)
-                statuses.extend(client.ask(*parts, **query).status for parts, query in requests)
+            statuses.append(client.send("GET", "/api/v1/farms").status)
+            statuses.extend(client.ask(*parts, **query).status for parts, query in requests)
             done.wait(due - time.monotonic())
 
     threads = [threading.Thread(target=poll, args=(number,)) for number in range(CLIENTS)]
@@ -105,14 +103,28 @@ def polling(client: Client) -> Iterator[list[int]]:
             thread.join()
 
 
+def backlog_rate(broker: Mosquitto, agent: Agent, backlog: Table) -> float:
+    """The agent is paused while the backlog builds, so that its readers stay up."""
+    process, records = psutil.Process(agent.settled(600).process.pid), list(backlog.records())
+    process.suspend()
+    try:
+        broker.publish(records)
+    finally:
+        process.resume()
+    started = await_record(agent, records[0])
+    return len(records) / (await_record(agent, records[-1]) - started)
+
+
 def cost_to_ingest(broker: Mosquitto, agent: Agent, backlogs: Iterator[Table]) -> Iterator[Result]:
     alone, polled, answers = [], [], []
+    Client(agent.port).get("labels")
     for _ in range(ROUNDS):
-        alone.append(backlog_rate(broker, agent, list(next(backlogs).records())))
+        alone.append(backlog_rate(broker, agent, next(backlogs)))
         agent.settled(600)
         with polling(Client(agent.port)) as statuses:
-            polled.append(backlog_rate(broker, agent, list(next(backlogs).records())))
-        answers.append(statuses.count(200))
+            polled.append(backlog_rate(broker, agent, next(backlogs)))
+        assert set(statuses) == {200}
+        answers.append(len(statuses))
     yield Result("a backlog with no client, records/s", statistics.median(alone))
     yield Result(f"with {CLIENTS} clients that poll, records/s", statistics.median(polled))
     yield Result("the answers that they got in a round", min(answers), f">= {CLIENTS}")
