@@ -41,8 +41,8 @@ def _form() -> Form:
     return fit_form(split(load(FARM), 365)[0], Options())
 
 
-def _settled(table: Table) -> FileBasis:
-    reference = reference_for(_form(), table)
+def _settled(table: Table, form: Form | None = None) -> FileBasis:
+    reference = reference_for(form or _form(), table)
     return FileBasis(settle_table(table, lambda day: reference), reference)
 
 
@@ -71,8 +71,8 @@ def _intervals(title: str, uplifts: list[Uplift], *, judged: bool = False) -> It
     title, held = f"{title}, {size.size} cases", 100 * np.mean((low < 0) & (high > 0))
     yield Result(f"{title}: error (root mean square), %", np.sqrt(np.mean(size**2)))
     yield Result(f"{title}: intervals that hold zero, %", held, ">= 80" * judged)
-    yield Result(f"{title}: median width, %", np.median(high - low), "<= 5" * judged)
-    yield Result(f"{title}: greatest width, %", np.max(high - low))
+    yield Result(f"{title}: median width, %", np.median(high - low))
+    yield Result(f"{title}: greatest width, %", np.max(high - low), "<= 5" * judged)
 
 
 def no_gain() -> Iterator[Result]:
@@ -102,6 +102,15 @@ def short_periods() -> Iterator[Result]:
     for days in 30, 90:
         uplifts = [_no_gain(*case, days) for case in product(load(FARM).names, changes)]
         yield from _intervals(f"{days} days", uplifts)
+
+
+def other_farms() -> Iterator[Result]:
+    """With no change on the first of April to October, in a single year of three turbines."""
+    changes = [parse_time(f"2020-{month:02}-01") for month in range(4, 11)]
+    for name in "kelmarsh", "penmanshiel":
+        table = load(name)
+        basis = _settled(table, fit_form(split(table, 90)[0], Options()))
+        yield from _intervals(name, [_uplift(basis, *own) for own in product(table.names, changes)])
 
 
 def injected_gain() -> Iterator[Result]:
@@ -166,4 +175,4 @@ def cost() -> Iterator[Result]:
 WITH_TARGETS = no_gain, injected_gain, injected_loss, changed_neighbour
 
 if __name__ == "__main__":
-    run([*WITH_TARGETS, with_directions, short_periods, cost], sys.argv[1:])
+    run([*WITH_TARGETS, with_directions, short_periods, other_farms, cost], sys.argv[1:])

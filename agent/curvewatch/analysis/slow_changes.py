@@ -1,17 +1,21 @@
 """Each turbine's dated changes, as the slow parameters of its days tell them."""
 
+from collections.abc import Iterator, Mapping
+from itertools import groupby
+from statistics import median
+
 from msgspec import Struct
 
 from curvewatch.analysis.statement.basis import Basis
 from curvewatch.records import DAY, Span, iso
-from curvewatch.stages.changes.change import Kind
+from curvewatch.stages.changes import change
 
 
 class Change(Struct, frozen=True):
     time: int
     size: float
-    """The change in output at the turbine's own wind, as a share."""
-    kind: Kind
+    """The change in output at the turbine's own wind, as a share. It is the median of its days."""
+    kind: change.Kind
     end: int
     """Of the last day of the span on which it held."""
 
@@ -20,12 +24,29 @@ class Change(Struct, frozen=True):
 
 
 def slow_changes(basis: Basis, span: Span) -> dict[str, list[Change]]:
-    """Those that held on some day of the span, oldest first, each as it was last seen."""
+    """Those that held on some day of the span, oldest first.
+
+    A loss or a drift that steps further gives one more, of the size of that step.
+    """
     first, end = max(span.start, basis.extent.start), min(span.end, basis.extent.end)
-    found: dict[str, dict[int, Change]] = {}
+    held: dict[tuple[str, int], dict[int, change.Change]] = {}
     for day in range(first // DAY, (end - 1) // DAY + 1):
         for name, slow in basis.slow(day).items():
-            if own := slow.change:
-                change = Change(own.onset * DAY, own.effect.size, own.kind, (day + 1) * DAY)
-                found.setdefault(name, {})[own.onset] = change
-    return {name: list(own.values()) for name, own in found.items()}
+            if slow.change:
+                held.setdefault((name, slow.change.onset), {})[day] = slow.change
+    found: dict[str, list[Change]] = {}
+    for (name, onset), days in held.items():
+        found.setdefault(name, []).extend(_steps(onset, days))
+    return found
+
+
+def _steps(onset: int, days: Mapping[int, change.Change]) -> Iterator[Change]:
+    before, end = None, (max(days) + 1) * DAY
+    for since, group in groupby(days.values(), key=lambda own: own.since):
+        seen = list(group)
+        size = median(own.effect.size for own in seen)
+        if before is None:
+            yield Change(onset * DAY, round(size, 3), seen[-1].kind, end)
+        else:
+            yield Change(since * DAY, round(size - before, 3), seen[-1].kind, end)
+        before = size

@@ -99,6 +99,16 @@ def test_a_repair_ends_the_loss_on_its_own_day():
     assert max(row.time for row in replay.rows if row.cause == "underperforming") < repaired
 
 
+def test_a_loss_that_deepens_stays_one_event_and_is_listed_step_by_step():
+    second = ONSET + 12 * DAY
+    replay = Replay(changed(changed(days(26), power=0.94), power=0.92, since=second))
+    assert [event.start for event in slow_events(replay)] == [ONSET]
+    assert [(own.time, own.size) for own in changes_of(replay)["T02"]] == [
+        (ONSET, pytest.approx(-0.06, abs=0.01)),
+        (second, pytest.approx(-0.075, abs=0.01)),
+    ]
+
+
 def test_a_gain_is_listed_and_is_no_event():
     replay = Replay(changed(days(16), power=1.05))
     assert slow_events(replay) == []

@@ -17,8 +17,8 @@ LEAST_DAYS = 14
 """Fewer days in all give no interval."""
 LEAST_FULL_LOAD_HOURS = 2.0
 """Less energy gives no ratio."""
-_DRIFT = 0.01
-"""The deviation by which sound neighbours drift apart over seasons, which no block can show."""
+_LEAST_DEVIATION = 0.014
+"""Sound neighbours drift apart by this much over seasons, even where the blocks show less."""
 _BLOCK_DAYS = 21
 _LEAST_BLOCKS = 6
 _DRAWS = 1000
@@ -87,7 +87,7 @@ def estimate(compared: Days, baseline: Days | None = None, *, learnt_days: int =
     spare = blocks - sum(min(own.count_with_wind() / block, 1) for own in periods)
     half_width = stdtrit(1.5 * spare, 0.95) * np.sqrt(variance * blocks / spare)
     if baseline:
-        half_width = np.hypot(half_width, ndtri(0.95) * _DRIFT)
+        half_width = max(half_width, ndtri(0.95) * _LEAST_DEVIATION)
     return Estimate(ratio, ratio * np.exp(-half_width), ratio * np.exp(half_width))
 
 

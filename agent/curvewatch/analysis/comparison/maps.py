@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
 
 from curvewatch.analysis.comparison.running import HOURS_A_DAY
 from curvewatch.records import DAY, HOUR
@@ -103,8 +104,10 @@ class Maps:
         slope = steepness(mean)
         apart = np.nan_to_num(each - mean) / (_USUAL_DIFFERENCE * (slope + 0.1))
         apart = np.clip(apart, -_MOST_DIFFERENCE, _MOST_DIFFERENCE)
-        lasting = _over_three_hours(apart * slope) / (_over_three_hours(slope) + 0.03)
+        lasting = _around(apart * slope, 3) / (_around(slope, 3) + 0.03)
+        all_day = _around(apart * slope, 25) / (_around(slope, 25) + 0.3)
         bends = [np.maximum(lasting - knot, 0) for knot in self._own.knots]
+        bends += [all_day, np.maximum(all_day, 0)]
         weather = [self._hour, *[self._season] * seasonal, self._sectors]
         features = np.vstack([np.ones_like(mean), mean, apart, lasting, *bends, *weather])
         features *= slope
@@ -140,11 +143,9 @@ def _cycle(time: Ints, length: int) -> NDArray[np.float32]:
     return np.array([np.sin(angle), np.cos(angle)], np.float32)
 
 
-def _over_three_hours(values: Floats) -> Floats:
-    sums = values.copy()
-    sums[..., 1:] += values[..., :-1]
-    sums[..., :-1] += values[..., 1:]
-    return sums
+def _around(values: Floats, hours: int) -> Floats:
+    """Sums over this many hours, centred on each."""
+    return np.asarray(hours * uniform_filter1d(values, hours, mode="constant"))
 
 
 def _sector_weights(direction: Floats, sectors: int) -> Floats:
