@@ -10,6 +10,9 @@ from curvewatch.analysis.statement.basis import Basis
 from curvewatch.records import DAY, Span, iso
 from curvewatch.stages.changes import change
 
+_LEAST_PASSING = 0.03
+"""A smaller change that is over was most likely the weather's."""
+
 
 class Change(Struct, frozen=True):
     time: int
@@ -36,7 +39,9 @@ def slow_changes(basis: Basis, span: Span) -> dict[str, list[Change]]:
                 held.setdefault((name, slow.change.onset), {})[day] = slow.change
     found: dict[str, list[Change]] = {}
     for (name, onset), days in held.items():
-        found.setdefault(name, []).extend(_steps(onset, days))
+        steps = list(_steps(onset, days))
+        if len(steps) > 1 or abs(steps[0].size) >= _LEAST_PASSING or steps[0].end >= end:
+            found.setdefault(name, []).extend(steps)
     return found
 
 
@@ -44,7 +49,7 @@ def _steps(onset: int, days: Mapping[int, change.Change]) -> Iterator[Change]:
     before, end = None, (max(days) + 1) * DAY
     for since, group in groupby(days.values(), key=lambda own: own.since):
         seen = list(group)
-        size = median(own.effect.size for own in seen)
+        size = median(-own.deficit or own.effect.size for own in seen)
         if before is None:
             yield Change(onset * DAY, round(size, 3), seen[-1].kind, end)
         else:

@@ -54,6 +54,9 @@ class Event(Struct):
     """Since its end: records that ran normally, in wind that would have shown it."""
     exceeded: bool = False
     """Since its end: whether the turbine has risen above its level."""
+    short_kwh: float = 0.0
+    usual_kwh: float = 0.0
+    """Of a slow loss: what it took from normal running, and what that would have made."""
     unknown_kwh: float | None = 0.0
     """The potential of its time with no sound power, or None if nothing shows that. Only a
     statement works this out."""

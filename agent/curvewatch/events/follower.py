@@ -22,7 +22,7 @@ _SAME_COMPONENT, _SAME_LEVEL = 0.012, 0.05
 """As shares of rated. A level that is only seen briefly, through its knee is rough."""
 _BRIEF = HOUR
 _UNNAMED = "", SITE_LIMIT
-_UNCLEAR = "; unclear whether its power or its anemometer has changed"
+_UNCLEAR = " (cause unclear)"
 
 
 class Follower:
@@ -85,8 +85,12 @@ class Follower:
         if slot == "drift":
             event.detail = run.change or ""
         else:
-            event.lost_kwh += run.lost_kwh * (run.cause == "underperforming")
-            event.detail = f"{run.deficit:.0%} below its usual output"
+            if run.cause == "underperforming":
+                event.lost_kwh += run.lost_kwh
+                event.short_kwh += run.lost_kwh * bool(run.deficit)
+                event.usual_kwh += run.deficit and run.lost_kwh / run.deficit
+            share = event.short_kwh / event.usual_kwh if event.usual_kwh else run.deficit
+            event.detail = f"{share:.0%} below its usual output"
             event.detail += _UNCLEAR * (run.change == "unclear")
         self._extended(event, run)
 

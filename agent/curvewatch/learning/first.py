@@ -197,6 +197,8 @@ def _scale(wind: Floats, power: Floats, rated_kw: float | None) -> float:
         raise InputError(
             f"the power reaches {top:,.4g} kW, which does not fit a rated power of "
             f"{rated_kw:,g} kW; check --rated-power (in kW) and the unit of the power column"
+            + ", or give records with more wind"
+            * (top < rated_kw)
         )
     return rated_kw if rated_kw and top < 0.9 * rated_kw else top
 

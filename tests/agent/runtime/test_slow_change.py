@@ -1,12 +1,14 @@
 """A lasting change in a simulated turbine: what it is, what it costs, and accepting it."""
 
 import json
+from datetime import UTC
 from functools import cache
 
 import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from curvewatch.analysis.comparison.ranking import Request, compare
 from curvewatch.analysis.slow_changes import slow_changes
 from curvewatch.demo.simulated import CURVE
 from curvewatch.forms import file
@@ -102,11 +104,23 @@ def test_a_repair_ends_the_loss_on_its_own_day():
 def test_a_loss_that_deepens_stays_one_event_and_is_listed_step_by_step():
     second = ONSET + 12 * DAY
     replay = Replay(changed(changed(days(26), power=0.94), power=0.92, since=second))
-    assert [event.start for event in slow_events(replay)] == [ONSET]
+    (event,) = slow_events(replay)
+    assert event.start == ONSET
+    assert int(event.detail.partition("%")[0]) == pytest.approx((12 * 6 + 11 * 13.5) / 23, abs=1)
     assert [(own.time, own.size) for own in changes_of(replay)["T02"]] == [
         (ONSET, pytest.approx(-0.06, abs=0.01)),
         (second, pytest.approx(-0.075, abs=0.01)),
     ]
+
+
+@pytest.mark.parametrize(
+    ("change", "note"),
+    [({"power": 0.92}, "T02 has been losing output since"), ({"wind": 1.05}, "T02 has drifted")],
+)
+def test_a_comparison_says_what_a_late_change_does_to_its_figures(change, note):
+    replay = Replay(changed(days(22), since=START + 9 * DAY, **change))
+    found = compare(FileBasis(replay.settled, replay.live.reference), Request(UTC, ALL_TIME))
+    assert any(note in own for own in found.notes)
 
 
 def test_a_gain_is_listed_and_is_no_event():
@@ -154,7 +168,7 @@ def test_a_lone_turbines_loss_is_unclear():
 
     form = fit_form(farm.table(lone(farm.history())), Options())
     (event,) = slow_events(Replay(lone(changed(days(16), power=0.85)), form))
-    assert event.detail.endswith("unclear whether its power or its anemometer has changed")
+    assert event.detail.endswith("below its usual output (cause unclear)")
 
 
 def test_a_form_that_kept_only_residuals_still_finds_a_loss():

@@ -68,7 +68,7 @@ def of_method(
 def of_curves(types: Sequence[TypeCurves], period: Span) -> Iterator[str]:
     if period.end - period.start < _SEASONS and any(own.farm.aep_mwh for own in types):
         yield (
-            f"Annual energy takes the wind of these {_days(period)} day(s) for a whole year's, so "
+            "Annual energy takes the wind of this short period for a whole year's, so "
             "it compares the turbines and forecasts nothing."
         )
     others = [own.type for own in types if own.warranted is None]
@@ -109,6 +109,23 @@ def of_repairs(
                     f"{name} had been losing power since {iso(own.time)[:10]}. To measure its "
                     "repair against the fault alone, give that date as --since."
                 )
+
+
+def of_changes(changes: Mapping[str, Sequence[Change]], split: Split) -> Iterator[str]:
+    late = split.compared.start + (split.compared.end - split.compared.start) // 4
+    for name, own in changes.items():
+        last = own[-1]
+        losing = last.size < 0 and last.kind != "anemometer" and last.end >= split.compared.end
+        if losing and last.time > late:
+            yield (
+                f"{name} has been losing output since {iso(last.time)[:10]}, which the mean over "
+                "this whole period partly hides. For the worst turbine now, start on that date."
+            )
+    if drifting := [n for n, own in changes.items() if any(c.kind == "anemometer" for c in own)]:
+        yield (
+            f"The anemometer of {in_brief(drifting)} has drifted. That shifts its ratio to the "
+            "form and its annual energy, and the other turbines' annual energy a little."
+        )
 
 
 def of_settling(unsettled_days: int) -> Iterator[str]:

@@ -69,7 +69,7 @@ def compare(basis: Basis, request: Request) -> Comparison:
         )
         notes += caveats.of_uplift(gain, turbines, split)
         notes += caveats.of_repairs(changes, gain.turbines, split)
-    notes += caveats.of_turbines(turbines, split)
+    notes += [*caveats.of_changes(changes, split), *caveats.of_turbines(turbines, split)]
     baseline, compared, by_sector = None, None, among.direction is not None
     ranked_by: Literal["ratio_to_neighbours", "ratio_to_form"] = "ratio_to_form"
     if any(own.ratio_to_neighbours for own in turbines):

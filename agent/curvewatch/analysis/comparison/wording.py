@@ -6,6 +6,7 @@ from typing import Any
 from curvewatch.analysis.comparison.result import Comparison, Period, Uplift
 from curvewatch.analysis.statement.caveats import in_brief
 from curvewatch.analysis.statement.wording import UNKNOWN
+from curvewatch.stages.changes.steps import ORDINARY_ELASTICITY
 
 
 def ratio(value: float | None) -> str:
@@ -24,7 +25,13 @@ def change(public: Mapping[str, Any]) -> str:
     """
     >>> change({"time": "2026-02-09T00:00:00Z", "size": -0.05, "kind": "power"})
     '-5.0% from 2026-02-09 (power)'
+    >>> change({"time": "2026-02-09T00:00:00Z", "size": -0.1, "kind": "anemometer"})
+    'anemometer about 5% high from 2026-02-09'
     """
+    if public["kind"] == "anemometer":
+        error = -public["size"] / ORDINARY_ELASTICITY
+        way = "high" if error > 0 else "low"
+        return f"anemometer about {abs(error):.0%} {way} from {public['time'][:10]}"
     return f"{gain(public['size'])} from {public['time'][:10]} ({public['kind']})"
 
 

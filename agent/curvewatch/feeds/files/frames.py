@@ -67,7 +67,7 @@ def _reworded(message: str) -> str:
 def _layout(frame: object) -> Layout:
     names, columns = _named_columns(frame)
     if not columns or not len(columns[0]):
-        raise InputError("it is empty")
+        raise InputError("the frame is empty")
 
     def load(first: int, width: int, positions: list[int]) -> pl.DataFrame:
         text = {str(i): _text(_in_polars(columns[i]).alias(names[i])) for i in positions}

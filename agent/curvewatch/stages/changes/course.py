@@ -51,7 +51,8 @@ def begun(
         return None
     usual, slope, scatter = (round(value, 3) for value in (step.usual, step.slope, step.scatter))
     change = _measured(Change(step.day, step.day, usual, slope, scatter), days, limits)
-    return change if change.effect.size * np.sign(step.size) >= search.least * search.held else None
+    least = search.least * (search.held if step.size < 0 else 1)
+    return change if change.effect.size * np.sign(step.size) >= least else None
 
 
 def is_mirror(

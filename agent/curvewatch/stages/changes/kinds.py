@@ -14,6 +14,8 @@ from curvewatch.stages.changes.steps import Days
 class Parameters:
     least_past_days: int = 20
     power_odds: float = 10.0
+    confirming_odds: float = 2.0
+    """The part of those that the neighbours alone must give."""
     anemometer_odds: float = 20.0
     """It needs more evidence, because it takes a loss off the books."""
     least_doubt: float = 0.015
@@ -48,8 +50,9 @@ def judged(change: Change, healthy: Days, days: Days, limits: Parameters = DEFAU
     )
     # Only a change in power can be flat. Worn blades look just as a drift does.
     chance_like_wind = fit_effect(shares, after, change.scatter)[1]
+    confirmed = as_power > limits.confirming_odds * as_drift
     as_drift *= 2 * max(chance_like_wind, limits.flat_drifts)
-    if as_power > limits.power_odds * as_drift:
+    if confirmed and as_power > limits.power_odds * as_drift:
         return replace(change, kind="power")
     if as_drift > limits.anemometer_odds * as_power:
         return replace(change, kind="anemometer")

@@ -82,7 +82,7 @@ class Call:
         if period.days:
             start = max((end if period.until else self.end) - period.days * DAY, 0)
         if end <= max(start, 0):
-            raise bad("until", "it must be later than `since`, and than 1970")
+            raise bad("until", "it must be later than `since`, and not before 1970")
         return Span(start, end)
 
     def require_turbine(self, name: str | None) -> None:

@@ -65,7 +65,7 @@ export function rankingCard({ farm, query }, found) {
     {
       id: "ranking",
       title: "The worst first",
-      about: [about, " Each line is a ", term("90% interval"), "."],
+      about: [about, " A line, where there are days enough, is a ", term("90% interval"), "."],
     },
     found.turbines.some((own) => estimate(own).value != null) &&
       rankingChart(found, estimate, (turbine) => {

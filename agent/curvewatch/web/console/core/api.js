@@ -61,7 +61,7 @@ async function request(address, kind, { signal, patience = PATIENT_MS, ...option
 
 function reason(status, text) {
   try {
-    const { error } = JSON.parse(text);
+    const error = JSON.parse(text).error.replaceAll("`", "");
     return `${error[0].toUpperCase()}${error.slice(1)}${error.endsWith(".") ? "" : "."}`;
   } catch {
     return `The server answered with status ${status}.`; // It may be a proxy's page.

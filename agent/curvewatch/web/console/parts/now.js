@@ -30,7 +30,7 @@ export function headline(farms, ...more) {
       total("rated_kw") && `of ${power(total("rated_kw"))} rated`,
     ],
     [term("potential", "Potential now"), power(total("potential_kw"))],
-    ["Losing now", power(total("losing_kw"))],
+    ["Losing now", power(total("losing_kw")), "to known causes; the rest is scatter"],
     [
       term("alert", "Open alerts"),
       h("span", { id: "alerts", class: unacknowledged > 0 && "failure" }, number(alerts)),

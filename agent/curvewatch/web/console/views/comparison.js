@@ -21,8 +21,8 @@ const USUAL_PERIOD = "1y";
 const LISTED_CHANGES = 20;
 const CHANGES = {
   power: "Its power changed, and the neighbours' power confirms it.",
-  anemometer: "Its anemometer drifted. No energy is lost.",
-  unclear: "The records cannot yet tell its power from its anemometer.",
+  anemometer: "Its anemometer drifted, which only looks like this. No energy is lost.",
+  unclear: "The records cannot tell its power from its anemometer.",
 };
 
 export const title = () => "Comparison";
@@ -125,7 +125,7 @@ function datedChanges(farm, found) {
       cell: ({ turbine }) => turbineLink(farm.name, turbine, bounds(found)),
     },
     { title: "From", cell: ({ time }) => farm.zone.date(time) },
-    { title: "Size, by own wind", kind: "number", cell: ({ size }) => signedPercent(size) },
+    { title: "Output at its own wind", kind: "number", cell: ({ size }) => signedPercent(size) },
     { title: "What changed", kind: "plain", cell: ({ kind }) => CHANGES[kind] },
   ];
   return card(

@@ -52,7 +52,9 @@ def sentences(call: Call, event: Event, others: Sequence[Event]) -> Iterator[str
         yield f"It could have made {event.unknown_kwh:,.0f} kWh in the time with no sound record."
     if turbines := {other.turbine for other in others} - {event.turbine}:
         yield f"The same happened on {counted(len(turbines), 'other turbine')} at that time."
-    if event.raised is not None:
+    if event.raised is not None and event.raised > event.end:
+        yield "It raised an alert while the records so far made it seem to last longer."
+    elif event.raised is not None:
         yield f"It raised an alert after {duration(max(event.raised - event.start, 0))}."
 
 
