@@ -23,5 +23,5 @@ def in_this_process(monkeypatch):
 
     monkeypatch.setattr(readers.Reader, "_ask", ask)
     monkeypatch.setattr(readers.Reader, "warm_up", lambda _: None)
-    monkeypatch.setattr(readers, "_REST", 0)
+    monkeypatch.setattr(readers, "REST", {"quick": 0, "slow": 0})
     monkeypatch.setattr(app, "_PRESENT_SECONDS", 0)

@@ -91,7 +91,7 @@ def test_an_answer_is_reused_until_the_state_changes_and_never_past_a_decision(
     assert client.get("statement") == client.get("statement") == {"call": 1}
     agent.wait()
     assert client.get("statement") == {"call": 1}
-    monkeypatch.setattr(readers, "_REST", 1e12)
+    monkeypatch.setitem(readers.REST, "slow", 1e12)
     agent.feed(clean()[30:33])
     assert client.get("statement") == {"call": 2}
     agent.feed(clean()[33:36])

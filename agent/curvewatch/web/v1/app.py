@@ -43,7 +43,7 @@ class Api:
     def __init__(self, settings: Http, status: Status) -> None:
         self._status, self._access = status, Access(settings)
         self._revisions = Revisions(status.folder)
-        self._readers = {"quick": Reader(), "slow": Reader()}
+        self._readers = {lane: Reader(lane) for lane in ("quick", "slow")}
         self._shared = {lane: Shared() for lane in ("present", *self._readers)}
         self._present = ThreadPoolExecutor(1, "present")
         # Not in a reader: at its low priority it could hold the write lock, and so ingest, long.

@@ -21,8 +21,9 @@ WORKER = [sys.executable, "-P", "-m", "curvewatch.web.v1.reading_worker"]
 TIMEOUT_SECONDS = 300.0
 IDLE_SECONDS = 600.0
 _NICENESS = 10
-_REST = 4
-"""While records keep coming, an answer is reused for this many times as long as it took."""
+REST = {"quick": 20.0, "slow": 4.0}
+"""By lane: while records keep coming, an answer is reused for this many times as long as it took.
+Charts are polled, and by many clients."""
 
 
 class Task(msgspec.Struct):
@@ -43,8 +44,8 @@ class Result(msgspec.Struct):
 class Reader:
     """One process, which takes one task at a time. It starts on demand, and ends when idle."""
 
-    def __init__(self) -> None:
-        self._thread = ThreadPoolExecutor(1, "reader")
+    def __init__(self, lane: str) -> None:
+        self._lane, self._thread = lane, ThreadPoolExecutor(1, "reader")
         self._process: subprocess.Popen[bytes] | None = None
         self._idle: asyncio.TimerHandle | None = None
         self._closed, self._starting = False, threading.Lock()
@@ -59,7 +60,7 @@ class Reader:
         result = await asyncio.wrap_future(self._thread.submit(self._ask, task))
         if result.traceback:
             log.error("failed on a request:\n%s", result.traceback)
-        return result.reply, _REST * result.cpu_seconds
+        return result.reply, REST[self._lane] * result.cpu_seconds
 
     def close(self) -> None:
         with self._starting:
