@@ -30,7 +30,7 @@ class Database:
                 f"this Python has SQLite {sqlite3.sqlite_version}, and curvewatch needs "
                 "{}.{} or later".format(*LOWEST_SQLITE)
             )
-        self.folder = folder
+        self.folder, self._log_tried = folder, 0
         path = "" if folder is None else folder / FILE_NAME
         self.connection = sqlite3.connect(path, timeout=wait_seconds, isolation_level=None)
         self.execute = self.connection.execute
@@ -80,8 +80,8 @@ class Database:
             if self.connection.in_transaction:
                 self.execute("ROLLBACK")
         self._require_same_files()
-        if self.folder and (self.folder / LOG_NAME).stat().st_size > LOG_BYTES:
-            self._checkpoint(self.folder)
+        if self.folder:
+            self._keep_log_short(self.folder)
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:
@@ -107,6 +107,15 @@ class Database:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _keep_log_short(self, folder: Path) -> None:
+        """A reader can keep the log from starting again. Trying at each commit would then slow
+        every one, so the next try waits until the log has grown as much again."""
+        if (size := (folder / LOG_NAME).stat().st_size) <= LOG_BYTES or size < self._log_tried:
+            self._log_tried = 0
+        if size > self._log_tried + LOG_BYTES:
+            self._log_tried = size
+            self._checkpoint(folder)
 
     def _checkpoint(self, folder: Path) -> None:
         """Before 3.51.3, SQLite can lose a commit that restarts the log during another

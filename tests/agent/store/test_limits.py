@@ -94,3 +94,20 @@ def test_a_sqlite_that_is_too_old_is_named(monkeypatch):
     monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 26, 0))
     with pytest.raises(InputError, match=r"needs 3\.34 or later"):
         Database(None)
+
+
+def test_a_reader_that_holds_the_log_does_not_make_every_commit_a_checkpoint(tmp_path):
+    def write(commits):
+        for _ in range(commits):
+            with writer.transaction():
+                writer.execute("INSERT INTO filler VALUES (zeroblob(?))", (LOG_BYTES // 8,))
+
+    with Database(tmp_path) as writer, Database(tmp_path) as reader:
+        writer.execute("CREATE TABLE filler (content BLOB)")
+        writer.connection.set_trace_callback((statements := []).append)
+        with reader.snapshot():
+            reader.execute("SELECT count(*) FROM filler").fetchall()
+            write(28)
+        assert sum("wal_checkpoint" in statement for statement in statements) == 3
+        write(10)
+        assert (tmp_path / LOG_NAME).stat().st_size < 1.5 * LOG_BYTES
