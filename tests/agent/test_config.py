@@ -97,6 +97,7 @@ def test_a_new_shard_only_takes_farms_and_the_others_stay():
     assert np.bincount(after).min() > 50
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(data=st.data())
 def test_no_config_crashes_the_reader(data):
@@ -121,6 +122,7 @@ def test_no_config_crashes_the_reader(data):
         assert "\n" not in str(error)
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(data=st.data())
 def test_no_form_crashes_the_reader_or_the_scorer(data):

@@ -69,6 +69,7 @@ def test_a_few_known_labels_fix_the_order_of_the_components(recipe):
         assert_allclose([parts[half].level, parts[eighty].level], [0.4623, 0.81], atol=0.02)
 
 
+@pytest.mark.slow
 @RECIPES
 def test_the_same_seed_gives_the_same_model(recipe):
     first, second = (OMGP(recipe=recipe, random_state=3).fit(X, Y).mixture_ for _ in range(2))

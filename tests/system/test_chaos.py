@@ -65,6 +65,7 @@ def assert_undisturbed(agent, records, folder):
     assert (settled, scores, totals) == (calm[0], pytest.approx(calm[1]), pytest.approx(calm[2]))
 
 
+@pytest.mark.slow
 def test_nothing_is_lost_or_doubled_through_every_fault(tmp_path, broker):
     rng, records = random.Random(1), simulated(RECORDS)
     others = ["broker restart", "lost session", "silent link", "locked database", "full disk"]
@@ -130,6 +131,7 @@ def test_nothing_is_lost_or_doubled_through_every_fault(tmp_path, broker):
     )
 
 
+@pytest.mark.slow
 def test_a_killed_nats_broker_loses_nothing(tmp_path):
     records, rounds = simulated(RECORDS // 4), 6 if AT_LENGTH else 2
     size = len(records) // rounds + 1
@@ -149,6 +151,7 @@ def test_a_killed_nats_broker_loses_nothing(tmp_path):
         assert_undisturbed(agent, records, tmp_path / "calm")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moment", ["during the refit", "at the swap"])
 def test_a_kill_around_a_refit_leaves_no_orphan_and_the_cap_is_learnt_once(
     tmp_path, broker, moment

@@ -128,6 +128,7 @@ DEPLOYMENTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DEPLOYMENTS)
 def test_the_commands_and_configs_run_outside_a_container(tmp_path, monkeypatch, name):
     """Only paths and addresses change, and the systemd config gains the broker's password."""

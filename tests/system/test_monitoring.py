@@ -52,6 +52,7 @@ def webhook():
         yield url, received
 
 
+@pytest.mark.slow
 def test_a_farm_wide_cap_is_one_notification_until_approved_and_every_panel_has_data(
     tmp_path, broker, webhook
 ):
@@ -104,6 +105,7 @@ def test_a_farm_wide_cap_is_one_notification_until_approved_and_every_panel_has_
         wait_for(lambda: received[-1]["status"] == "resolved")
 
 
+@pytest.mark.slow
 def test_a_stop_is_not_resolved_by_an_outage_of_the_agent_but_by_running_again(
     tmp_path, broker, webhook
 ):
@@ -162,6 +164,7 @@ def cluster(tmp_path):
             yield server, pods
 
 
+@pytest.mark.slow
 def test_a_pending_or_lost_shard_alerts_and_a_new_address_starts_no_new_series(tmp_path, cluster):
     server, pods = cluster
     first, second = "curvewatch-0.curvewatch", "curvewatch-1.curvewatch"

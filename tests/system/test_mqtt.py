@@ -183,6 +183,7 @@ def test_bad_and_retained_messages_never_stop_the_feed_or_double(tmp_path, broke
         assert agent.metric("records_total") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [faults.locked_database, faults.full_disk])
 def test_failing_storage_is_reported_acknowledges_nothing_and_resumes(tmp_path, broker, fault):
     with Agent(tmp_path / "agent", broker.url) as agent:
@@ -273,6 +274,7 @@ def test_a_message_that_makes_the_code_raise_is_rejected_alone(tmp_path, broker,
         assert status.counts["rejects", "internal"] == 1
 
 
+@pytest.mark.slow
 def test_the_agent_prunes_by_itself(tmp_path, broker):
     with Agent(tmp_path / "agent", broker.url, retention_days=1) as agent:
         agent.ready().stop()
@@ -283,6 +285,7 @@ def test_the_agent_prunes_by_itself(tmp_path, broker):
         wait_for(lambda: len(agent.export("records")) == 288)
 
 
+@pytest.mark.slow
 def test_two_shards_store_six_farms_once_between_them_and_can_become_three(tmp_path, broker):
     names = [f"farm-{i}" for i in range(6)]
     with ExitStack() as stack:

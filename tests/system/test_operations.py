@@ -203,6 +203,7 @@ ODDS = {
 }
 
 
+@pytest.mark.slow
 def test_no_acknowledged_record_is_lost_or_doubled_and_the_ledger_holds(tmp_path):
     operator = Operator(tmp_path, int(os.environ.get("CHAOS_SEED", 1)))
     for step in operator.rng.choices(list(ODDS), list(ODDS.values()), k=STEPS):

@@ -73,6 +73,7 @@ def secured(tmp_path):
 CERTIFICATES = {"ca_file": "../ca.pem", "cert_file": "../client.pem", "key_file": "../client.key"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scheme", "mqtt"),
     [

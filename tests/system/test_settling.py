@@ -23,6 +23,7 @@ def write(path, records):
     return path
 
 
+@pytest.mark.slow
 def test_replace_and_reassess_work_beside_the_agent_which_publishes_the_change(tmp_path, broker):
     with (
         Agent(tmp_path / "agent", broker.url, publish={"events": "out/{turbine}"}) as agent,
@@ -75,6 +76,7 @@ def test_labels_acknowledgements_and_statements_work_beside_the_agent(tmp_path, 
         agent.expect(1, "turbine_alert")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("worker", [["sleep", "600"], ["false"], ["/no/such/program"]])
 def test_a_worker_that_hangs_or_dies_is_counted_and_tried_again(
     tmp_path, broker, monkeypatch, worker

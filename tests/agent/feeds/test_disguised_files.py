@@ -122,12 +122,14 @@ def check_disguised(folder, history, seed):
     return True
 
 
+@pytest.mark.slow
 @QUICK
 @given(seed=st.integers(0, 2**32))
 def test_with_only_other_names_and_other_quantities_it_is_read(tmp_path, history, seed):
     check_renamed(tmp_path, history, seed)
 
 
+@pytest.mark.slow
 def test_with_any_decoys_units_sentinels_and_rates_it_is_read_or_refused(tmp_path, history):
     read = [check_disguised(tmp_path, history, seed) for seed in range(30)]
     assert sum(read) >= 6, "refusing everything would be no proof"

@@ -71,6 +71,7 @@ def test_a_loader_that_aborts_or_panics_costs_only_its_file(tmp_path):
     assert len(read_table([tmp_path / "a.xlsx"])[0]) == 20
 
 
+@pytest.mark.slow
 def test_no_damaged_byte_crashes_the_reader_of_a_zip(tmp_path):
     with zipfile.ZipFile(path := tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("a.csv", f"time,wind,power\n{iso(START)},8.5,1000\n")

@@ -392,6 +392,7 @@ def test_names_that_scada_systems_use(name, role):
     assert (found and (found.role, found.extra)) == (role and (role, ""))
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     cuts=st.lists(

@@ -65,6 +65,7 @@ def undisturbed():
         return outcome(agent.store)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     order=st.sampled_from(list(ORDERS)),

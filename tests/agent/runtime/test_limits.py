@@ -198,6 +198,7 @@ def test_limits_are_found_on_farms_with_fewer_records(kind, shape):
     assert rows.lost_kwh[rows.caused_by("curtailed")].sum() == pytest.approx(true_kwh, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_farm_that_is_curtailed_for_most_of_its_training_gets_the_right_curve(kind, monkeypatch):
     monkeypatch.setattr("benchmarks.curtailment.CLEAN_DAYS", 0)

@@ -116,6 +116,7 @@ def test_recursions_start_afresh_on_each_track(carried):
     assert tracks.precedes(flags).tolist() == [False, False, False, True, False]
 
 
+@pytest.mark.slow
 def test_the_recursions_run_where_no_compiled_code_can_be_kept():
     code = (
         "from numba.core.caching import CacheImpl; CacheImpl._locator_classes = []\n"
