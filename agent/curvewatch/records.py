@@ -16,6 +16,8 @@ _SHOWN_NAMES = 8
 
 State = Literal["normal", "idle", "curtailed", "stopped", "storm", "novel", "suspect"]
 Cause = Literal["storm", "stopped", "commanded", "curtailed", "icing", "novel", "underperforming"]
+Drift = Literal["anemometer reads high", "anemometer reads low"]
+DRIFTS: tuple[Drift, ...] = get_args(Drift)
 EventKind = Literal[
     "curtailed", "stopped", "storm", "novel", "underperforming", "icing", "suspect", "silent",
     "clock",

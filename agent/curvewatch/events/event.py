@@ -4,8 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from curvewatch.records import ALL_TIME, EventKind, Span, iso
-from curvewatch.stages.assessments import DRIFTS
+from curvewatch.records import ALL_TIME, DRIFTS, EventKind, Span, iso
 
 STILL_OPEN = ALL_TIME.end
 WITHDRAWN = 0

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from curvewatch.events.event import STILL_OPEN, Event, Slot
 from curvewatch.events.policy import Policy
 from curvewatch.events.runs import Run
-from curvewatch.records import DAY, HOUR, EventKind
-from curvewatch.stages.assessments import COMMANDED, DRIFTS, SITE_LIMIT
+from curvewatch.records import DAY, DRIFTS, HOUR, EventKind
+from curvewatch.stages.assessments import COMMANDED, SITE_LIMIT
 
 PATIENCE: dict[EventKind, int] = {
     "curtailed": 7 * DAY,

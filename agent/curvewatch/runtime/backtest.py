@@ -25,8 +25,8 @@ from curvewatch.runtime.roster import Roster
 from curvewatch.stages import engine, summaries
 from curvewatch.stages.reference import Reference
 from curvewatch.stages.slow import Slow, as_array, findings
-from curvewatch.stages.summaries import DaySummary
 from curvewatch.stages.trend import Trend
+from curvewatch.store.days import DayNotes
 from curvewatch.store.events import slow_change_spans
 from curvewatch.store.history import Sample
 from curvewatch.store.memory import Memory
@@ -94,7 +94,7 @@ class Backtest:
         self.refits: Counter[tuple[Trigger, Outcome]] = Counter()
         self._roster, self._archive = Roster(farm, self.live), _Archive(table, form)
         self._trend, self._slow = Trend(), dict[int, dict[str, Slow]]()
-        self._summaries: dict[tuple[int, int], DaySummary] = {}
+        self._notes: dict[tuple[int, int], DayNotes] = {}
         self._forms: dict[int, Reference] = {}
         """Each day's."""
         self._adopt(reference_for(form, table, farm))
@@ -116,7 +116,7 @@ class Backtest:
             table,
             self._forms.__getitem__,
             self._farm,
-            known=self._summaries,
+            known=self._notes,
             advance=lambda done: advance((2 * len(table) + done) // 3),
         )
         lived = list(self.live.changed.values())
@@ -143,7 +143,7 @@ class Backtest:
         new = records.between(Span((max(self._slow, default=-1) + 1) * DAY, ALL_TIME.end))
         for day, summary in summaries.summarise(new, reference).items() if len(new) else ():
             self._slow[day] = slow = self._trend.slow(day, reference.form, summary)
-            self._summaries[day, reference.version] = summary
+            self._notes[day, reference.version] = DayNotes(reference.form.lineage, summary, slow)
             self._trend.add(day, reference.form.lineage, summary, slow)
             if findings(slow):
                 return records.between(Span(ALL_TIME.start, (day + 1) * DAY))

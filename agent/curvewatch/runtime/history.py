@@ -114,19 +114,25 @@ def settle_table(
     reference_of: Callable[[int], Reference],
     farm: Farm = ANY_FARM,
     *,
-    known: Mapping[tuple[int, int], DaySummary] | None = None,
+    known: Mapping[tuple[int, int], DayNotes] | None = None,
     advance: Progress = lambda done: None,
 ) -> SettledHistory:
-    """`reference_of` gives each day's form. `known` has summaries by day and version."""
+    """`reference_of` gives each day's form. `known` has what an earlier pass over the same days
+    worked out, by day and version."""
     stretches = [
         (reference, list(days))
         for chunk in table.in_whole_days(engine.CHUNK_RECORDS)
         for reference, days in groupby(np.unique(chunk.time // DAY).tolist(), reference_of)
     ]
     trend, notes, versions = Trend(), dict[int, DayNotes](), list[Ints]()
+    known, as_before = known or {}, True
     for reference, days in stretches:
-        for day, summary in _summaries(table, reference, days, known or {}).items():
-            slow = trend.slow(day, reference.form, summary)
+        for day, summary in _summaries(table, reference, days, known).items():
+            as_before = as_before and (day, reference.version) in known
+            if as_before:
+                slow = known[day, reference.version].slow
+            else:
+                slow = trend.slow(day, reference.form, summary)
             trend.add(day, reference.form.lineage, summary, slow)
             notes[day] = DayNotes(reference.form.lineage, summary, slow)
         advance(int(table.time.searchsorted((days[-1] + 1) * DAY)) // 2)
@@ -145,9 +151,9 @@ def settle_table(
 
 
 def _summaries(
-    table: Table, reference: Reference, days: list[int], known: Mapping[tuple[int, int], DaySummary]
+    table: Table, reference: Reference, days: list[int], known: Mapping[tuple[int, int], DayNotes]
 ) -> dict[int, DaySummary]:
-    found = {day: known[key] for day in days if (key := (day, reference.version)) in known}
+    found = {day: known[key].summary for day in days if (key := (day, reference.version)) in known}
     if missing := [day for day in days if day not in found]:
         unknown = table.between(Span(missing[0] * DAY, (missing[-1] + 1) * DAY))
         found |= summaries.summarise(unknown, reference)

@@ -7,7 +7,7 @@ from typing import Literal, Self, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from curvewatch.records import CAUSES, Cause, Source, State
+from curvewatch.records import CAUSES, Cause, Drift, Source, State
 from omgp.arrays import Bools, Floats, Ints
 
 STATES: tuple[State, ...] = get_args(State)
@@ -18,9 +18,7 @@ STATE = {state: code for code, state in enumerate(STATES)}
 CAUSE = {cause: code for code, cause in enumerate(CAUSES_OR_NONE)}
 COMMANDED, SITE_LIMIT = "commanded", "site limit"
 """The details that are neither a component's name nor a data fault."""
-Drift = Literal["anemometer reads high", "anemometer reads low"]
 ChangeName = Literal["power", "unclear", Drift]
-DRIFTS: tuple[Drift, ...] = get_args(Drift)
 CHANGES: tuple[ChangeName | None, ...] = (None, *get_args(ChangeName))
 CHANGE = {name: code for code, name in enumerate(CHANGES)}
 

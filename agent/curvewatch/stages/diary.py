@@ -38,6 +38,11 @@ class Diary:
     def day(self) -> int:
         return self._days[-1]
 
+    @property
+    def has_news(self) -> bool:
+        """Whether its latest day had wind, and so can show anything."""
+        return not np.isnan(self._rows["residual"][len(self._days) - 1])
+
     def add(self, day: int, own: Summary, slow: Slow) -> None:
         """The day's residual is left unknown, because it needs the other turbines."""
         if len(self._days) == len(self._rows):

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 
 import numpy as np
 from msgspec import Struct
@@ -79,22 +80,25 @@ class Trend:
         result = {name: first.get(name) or Slow(factors.get(name, 1.0)) for name in names}
         oldest = day - WINDOW_DAYS
         known = {n: diaries[n] for n in result if n in diaries and diaries[n].day >= oldest}
-        healthy = {name: self._healthy(day, name, own, form, origin) for name, own in known.items()}
+
+        @cache
+        def healthy(name: str) -> steps.Days:
+            return self._healthy(day, name, known[name], form, origin)
 
         def unexplained(name: str) -> steps.Days:
             diary = known[name]
-            return diary.windy(oldest, day, "level") if diary.slow.fault else healthy[name]
+            return diary.windy(oldest, day, "level") if diary.slow.fault else healthy(name)
 
         for name, diary in known.items():
             slow = replace(diary.slow, revises=0)
-            if not slow.fault:
+            if diary.has_news and not slow.fault:
                 earliest = max(diary.healthy_since, diary.first_day(oldest))
-                change = course.begun(healthy[name], earliest, diary.changed_until, search)
+                change = course.begun(healthy(name), earliest, diary.changed_until, search)
                 if change and not course.is_mirror(change, name, known, unexplained):
                     slow = replace(slow, change=change, revises=change.onset)
-            if slow.change:
-                days = diary.windy(oldest, day, "baseline")
-                slow = self._followed(day, name, slow, healthy[name], days, search)
+            if diary.has_news and slow.change:
+                slow = _followed(slow, healthy(name), diary.windy(oldest, day, "baseline"), search)
+            slow = self._if_over(day, name, slow)
             result[name] = _with_factors(day, slow, diary, result[name].wind_factor)
         return result
 
@@ -131,42 +135,40 @@ class Trend:
         days["day"][: len(earlier)] += 0 if dated else first
         return days
 
-    def _followed(
-        self,
-        day: int,
-        name: str,
-        slow: Slow,
-        healthy: steps.Days,
-        days: steps.Days,
-        search: steps.Parameters,
-    ) -> Slow:
-        before = slow.change
-        assert before
+    def _if_over(self, day: int, name: str, slow: Slow) -> Slow:
+        """End a change for a reason that is not in the turbine's own days."""
+        if (change := slow.change) is None:
+            return slow
         if self._lonely_days >= _LONELY_DAYS and not self._alone(day):
             return replace(slow, change=None, revises=0)
-        change = before if slow.revises else course.continued(before, days, search)
-        if change.since != before.since:
-            slow = replace(slow, revises=change.since)
-        if not change.effect.size:
-            return replace(slow, change=None)
-        change = kinds.judged(change, healthy, days)
-        if change.kind != before.kind:
-            if change.drift:  # A real change has followed the anemometer's.
-                slow = replace(slow, baseline=slow.baseline.plus(change.drift))
-                change = change.beyond_its_drift()
-            slow = replace(slow, revises=change.onset)
         if change.is_gain and day - change.since >= _GAIN_DAYS:
             repaired = slow.output_factor < 1
             return _rebased(slow, change) if repaired else replace(slow, change=None)
-        if self._is_accepted(day, name, change):
-            return _rebased(slow, change)
-        return replace(slow, change=change)
+        return _rebased(slow, change) if self._is_accepted(day, name, change) else slow
 
     def _is_accepted(self, day: int, name: str, change: Change) -> bool:
         return any(
             span.turbine == name and span.start // DAY <= day and change.onset * DAY < span.end
             for span in self._accepted
         )
+
+
+def _followed(slow: Slow, healthy: steps.Days, days: steps.Days, search: steps.Parameters) -> Slow:
+    """With its change brought up to date, and the day from which that revises the past."""
+    before = slow.change
+    assert before
+    change = before if slow.revises else course.continued(before, days, search)
+    if change.since != before.since:
+        slow = replace(slow, revises=change.since)
+    if not change.effect.size:
+        return replace(slow, change=None)
+    change = kinds.judged(change, healthy, days)
+    if change.kind != before.kind:
+        if change.drift:  # A real change has followed the anemometer's.
+            slow = replace(slow, baseline=slow.baseline.plus(change.drift))
+            change = change.beyond_its_drift()
+        slow = replace(slow, revises=change.onset)
+    return replace(slow, change=change)
 
 
 def _rebased(slow: Slow, change: Change) -> Slow:

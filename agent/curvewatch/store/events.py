@@ -5,8 +5,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from curvewatch.events.event import STILL_OPEN, Alert, Event
-from curvewatch.records import DAY, EventKind, Span
-from curvewatch.stages.assessments import DRIFTS
+from curvewatch.records import DAY, DRIFTS, EventKind, Span
 from curvewatch.store.database import FarmTable, listed
 
 _FIELDS = (
