@@ -19,6 +19,8 @@ LEAST_FULL_LOAD_HOURS = 2.0
 """Less energy gives no ratio."""
 _LEAST_DEVIATION = 0.014
 """Sound neighbours drift apart by this much over seasons, even where the blocks show less."""
+_SEASON_DAYS, _SEASON_DEVIATION = 120, 0.01
+"""A shorter period lies in one season, whose own error no block can show."""
 _BLOCK_DAYS = 21
 _LEAST_BLOCKS = 6
 _DRAWS = 1000
@@ -87,6 +89,8 @@ def estimate(compared: Days, baseline: Days | None = None, *, learnt_days: int =
     spare = blocks - sum(min(own.count_with_wind() / block, 1) for own in periods)
     half_width = stdtrit(1.5 * spare, 0.95) * np.sqrt(variance * blocks / spare)
     if baseline:
+        if compared.count_with_wind() < _SEASON_DAYS:
+            half_width = np.hypot(half_width, ndtri(0.95) * _SEASON_DEVIATION)
         half_width = max(half_width, ndtri(0.95) * _LEAST_DEVIATION)
     return Estimate(ratio, ratio * np.exp(-half_width), ratio * np.exp(half_width))
 
