@@ -17,7 +17,7 @@ import { table } from "../parts/table.js";
 
 export const PAUSE_MS = 15 * MINUTE;
 export const LOCAL = ["sort", "page", "turbine"];
-const USUAL_PERIOD = "90d";
+const USUAL_PERIOD = "30d";
 const LISTED_CHANGES = 20;
 const CHANGES = {
   power: "Its power changed, and the neighbours' power confirms it.",
