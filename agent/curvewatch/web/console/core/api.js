@@ -61,8 +61,9 @@ async function request(address, kind, { signal, patience = PATIENT_MS, ...option
 
 function reason(status, text) {
   try {
-    const error = JSON.parse(text).error.replaceAll("`", "");
-    return `${error[0].toUpperCase()}${error.slice(1)}${error.endsWith(".") ? "" : "."}`;
+    const { error } = JSON.parse(text);
+    const sentence = `${error[0].toUpperCase()}${error.slice(1)}${error.endsWith(".") ? "" : "."}`;
+    return sentence.replace(/`([^`]*)`/g, "“$1”");
   } catch {
     return `The server answered with status ${status}.`; // It may be a proxy's page.
   }

@@ -17,13 +17,15 @@ import { table } from "../parts/table.js";
 
 export const PAUSE_MS = 15 * MINUTE;
 export const LOCAL = ["sort", "page", "turbine"];
-const USUAL_PERIOD = "30d";
 const LISTED_CHANGES = 20;
 const CHANGES = {
   power: "Its power changed, and the neighbours' power confirms it.",
   anemometer: "Its anemometer drifted, which only looks like this. No energy is lost.",
   unclear: "The records cannot tell its power from its anemometer.",
 };
+
+/** A gain is measured best with all the time before and after the change. */
+const period = (context) => periodOf(context, context.query.change ? "all" : "30d");
 
 export const title = () => "Comparison";
 
@@ -32,7 +34,7 @@ export { subtitle } from "./statement.js";
 export async function load(context) {
   if (!isAssessed(context.farm)) return {};
   const asked = {
-    ...bounds(periodOf(context, USUAL_PERIOD)),
+    ...bounds(period(context)),
     change: context.query.change,
     changed: context.query.changed,
   };
@@ -40,7 +42,7 @@ export async function load(context) {
 }
 
 export const controls = (context) =>
-  periodPicker(context.farm, periodOf(context, USUAL_PERIOD), ["30d", "90d", "1y", "all"]);
+  periodPicker(context.farm, period(context), ["30d", "90d", "1y", "all"]);
 
 export function filters(context, data) {
   const file = (text, format) =>
