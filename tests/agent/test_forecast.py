@@ -203,3 +203,13 @@ def test_a_pandas_frame_keeps_its_index_types_and_empty_rows():
     np.testing.assert_equal(
         rows["mean_kw"].to_numpy(), forecast([9.0, None, 6.5])["mean_kw"].to_numpy()
     )
+
+
+def test_a_row_of_totals_is_marked_unsure(tmp_path):
+    (form := tmp_path / "form.json").write_bytes(file.encode(farm.form()))
+    (wind := tmp_path / "wind.csv").write_text(
+        "time,wind_speed\n2026-05-13T00:00,4\n2026-05-13T01:00,5\n2026-05-13T02:00,6\nTotal,15\n"
+    )
+    command("forecast", form, wind, "-o", tmp_path / "power.csv")
+    reasons = pl.read_csv(tmp_path / "power.csv")["unsure_reason"].to_list()
+    assert reasons == [None, None, None, "a time that cannot be read"]

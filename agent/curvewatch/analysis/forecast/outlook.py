@@ -75,6 +75,7 @@ def forecast(form: Form, given: pl.DataFrame, wind_sd: float, *, calibrated: boo
     reasons = {
         "no wind speed": np.isnan(wind),
         "an impossible wind speed": ~usable,
+        "a time that cannot be read": given["time"].is_null().to_numpy(),
         "a negative wind speed, taken as a calm": wind < 0,
         "wind beyond the fitted range": beyond,
         "wind that may stop the turbine": stormy,
