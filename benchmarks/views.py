@@ -25,13 +25,12 @@ from curvewatch.store.farm import FarmStore
 from curvewatch.store.folders import open_owned
 from curvewatch.table import Table
 from tests.support.client import Client
-from tests.support.servers import Agent, Mosquitto
+from tests.support.servers import Agent, Mosquitto, wait_for
 
 TURBINES, STORED_DAYS, TRAINING_DAYS = 100, 365, 14
 ROUNDS, BACKLOG_DAYS = 5, 4
 CLIENTS, POLL_SECONDS = 10, 2.0
-_OPENS_WITH_DAYS = {"statement": 30, "comparison": 30}
-"""These two views are held to the target for the periods that they open with."""
+_WORKED_OUT = "is worked out for the console"
 
 
 def views(days: int, turbine: str = "T07") -> dict[str, list[tuple[tuple[str, ...], dict]]]:
@@ -143,20 +142,29 @@ def seconds_for(client: Client, requests: list[tuple[tuple[str, ...], dict]]) ->
     return time.perf_counter() - started
 
 
+def working_ahead(agent: Agent) -> Iterator[Result]:
+    """Start the agent, and wait until it has worked out its last year."""
+    earlier, started = agent.log.count(_WORKED_OUT), time.perf_counter()
+    agent.start()
+    wait_for(lambda: agent.log.count(_WORKED_OUT) > earlier, 120)
+    yield Result("from a start until the year is worked out, s", time.perf_counter() - started)
+    files = Path(agent.config).parent.glob("state/memo-*/*/*")
+    yield Result("its memo on disk, MB", sum(own.stat().st_size for own in files) / 1e6)
+
+
 def view_times(client: Client) -> Iterator[Result]:
-    """On an agent that has just started. A view's requests are made one after another."""
+    """None has been asked for before. A view's requests are made one after another."""
     started = time.perf_counter()
     assert client.send("GET", "/api/v1/farms").status == 200
     yield Result("fleet, s", time.perf_counter() - started, "<= 1")
     client.send("GET", "/api/v1/session")
     yield Result("starting a reader, once, s", seconds_for(client, [(("labels",), {})]))
     seconds_for(client, [(("turbines", "T00", "records"), {"days": 1})])
-    for days in 30, 365:
+    for days in 30, 90, 365:
         for name, requests in views(days).items():
             if name == "forms" and days > 30:
                 continue
-            target = "<= 1" if days <= _OPENS_WITH_DAYS.get(name, days) else ""
-            yield Result(f"{name}, {days} days: first, s", seconds_for(client, requests), target)
+            yield Result(f"{name}, {days} days: first, s", seconds_for(client, requests), "<= 1")
             yield Result(f"{name}, {days} days: again, s", seconds_for(client, requests), "<= 1")
     (costliest,) = client.get("events", sort="-lost_kwh", limit=1)["events"]
     yield Result("one event, s", seconds_for(client, [(("events", costliest["id"]), {})]), "<= 1")
@@ -190,7 +198,8 @@ def console() -> Iterator[Result]:
                 broker.publish(today)
                 await_record(agent, today[-1])
             agent.settled(600).stop()
-            yield from view_times(Client(agent.start().ready().port))
+            yield from working_ahead(agent)
+            yield from view_times(Client(agent.port))
             readers = psutil.Process(agent.process.pid).children()
             memory = max(reader.memory_info().rss for reader in readers)
             yield Result("the larger reader's memory afterwards, MB", memory / 1e6)

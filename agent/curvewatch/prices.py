@@ -23,6 +23,10 @@ class Prices:
             raise InputError(f"expected a number as the price, got {price}")
         return cls(np.array([ALL_TIME.start, ALL_TIME.end]), np.array([price], float))
 
+    def constant(self) -> float | None:
+        """The price, if there is only one."""
+        return float(self.per_mwh[0]) if self.per_mwh.size == 1 else None
+
     def require(self, span: Span) -> None:
         """A hole outside the statement's period does no harm."""
         for hole, place in sorted(self.holes, key=lambda own: own[0].start):

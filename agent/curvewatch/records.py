@@ -74,6 +74,10 @@ class Span(Struct, array_like=True, frozen=True):
         """In time."""
         return self.start < other.end and other.start < self.end
 
+    def holds(self, other: "Span") -> bool:
+        """In time."""
+        return self.start <= other.start and other.end <= self.end
+
 
 ALL_TIME = Span(-(2**62), 2**62)
 
@@ -81,6 +85,10 @@ ALL_TIME = Span(-(2**62), 2**62)
 def day_span(day: int) -> Span:
     """Days are counted in UTC, from the epoch."""
     return Span(day * DAY, (day + 1) * DAY)
+
+
+def days_of(span: Span) -> range:
+    return range(span.start // DAY, (span.end - 1) // DAY + 1)
 
 
 def require_turbine(name: str, known: Collection[str], remedy: str) -> None:

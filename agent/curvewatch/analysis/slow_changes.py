@@ -7,7 +7,7 @@ from statistics import median
 from msgspec import Struct
 
 from curvewatch.analysis.statement.basis import Basis
-from curvewatch.records import DAY, Span, iso
+from curvewatch.records import DAY, Span, days_of, iso
 from curvewatch.stages.changes import change
 
 _LEAST_PASSING = 0.03
@@ -33,7 +33,7 @@ def slow_changes(basis: Basis, span: Span) -> dict[str, list[Change]]:
     """
     first, end = max(span.start, basis.extent.start), min(span.end, basis.extent.end)
     held: dict[tuple[str, int], dict[int, change.Change]] = {}
-    for day in range(first // DAY, (end - 1) // DAY + 1):
+    for day in days_of(Span(first, end)):
         for name, slow in basis.slow(day).items():
             if slow.change:
                 held.setdefault((name, slow.change.onset), {})[day] = slow.change

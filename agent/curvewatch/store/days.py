@@ -50,6 +50,13 @@ class DayNotes(msgspec.Struct, frozen=True):
         return msgspec.structs.replace(self, revised=in_hindsight(day, self.slow, later))
 
 
+class _SlowNotes(msgspec.Struct):
+    """`DayNotes` without the summary, which takes most of the time to decode."""
+
+    slow: dict[str, Slow]
+    revised: dict[str, Slow] = {}
+
+
 class Settled(NamedTuple):
     day: int
     form_version: int
@@ -86,6 +93,7 @@ class SettledRows(msgspec.Struct):
 
 
 _decode_notes = msgspec.msgpack.Decoder(DayNotes).decode
+_decode_slow = msgspec.msgpack.Decoder(_SlowNotes).decode
 _decode_rows = msgspec.msgpack.Decoder(SettledRows).decode
 
 
@@ -202,7 +210,10 @@ class Days(FarmTable):
             yield Settled(day, version, _decode_notes(notes))
 
     def slow(self, day: int) -> dict[str, Slow]:
-        return next((settled.notes.best for settled in self.settled(day, day)), {})
+        query = "SELECT notes FROM settled WHERE farm = ? AND day = ?"
+        if row := self._db.execute(query, (self._farm, day)).fetchone():
+            return (notes := _decode_slow(row[0])).slow | notes.revised
+        return {}
 
     def revising(self, day: int) -> list[DayNotes]:
         """Of the later days that revise this one's slow parameters, in order."""

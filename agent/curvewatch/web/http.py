@@ -1,5 +1,6 @@
 """The HTTP server: uvicorn on a thread of its own, so that it answers whatever ingest is doing."""
 
+import asyncio
 import errno
 import socket
 import threading
@@ -34,14 +35,18 @@ def serving(settings: Http, status: Status) -> Iterator[str]:
     """Serve in the background, and give the address."""
     api = Api(settings, status)
 
+    async def serve() -> None:
+        ahead = asyncio.create_task(api.ahead.run())
+        await server.serve([listener])
+        ahead.cancel()
+
     def run() -> None:
         with closing(api):
-            server.run([listener])
+            asyncio.run(serve())
 
     config = uvicorn.Config(
         application(status, api),
         http=Connection,
-        loop="asyncio",
         ws="none",
         lifespan="off",
         workers=1,

@@ -3,7 +3,7 @@
 from typing import Literal, NamedTuple
 
 from curvewatch.forms.form import Form
-from curvewatch.records import DAY, Span
+from curvewatch.records import DAY, Span, days_of
 
 YEAR = 365 * DAY
 ENOUGH = 28 * DAY
@@ -34,10 +34,6 @@ def before(period: Span, first: int, form: Form, *, directions: bool) -> Split:
         cut = trained.end
     cut = max(round(cut / DAY) * DAY, period.start)
     return around(cut, Span(first, period.end))
-
-
-def days_of(span: Span) -> range:
-    return range(span.start // DAY, (span.end - 1) // DAY + 1)
 
 
 def sampled_days(split: Split, turbines: int) -> list[int]:

@@ -38,11 +38,16 @@ class Days(NamedTuple):
 
     @classmethod
     def of(cls, actual: Floats, predicted: Floats, hours: Bools) -> Self:
-        """From arrays whose first axis is the hours of whole days."""
-        both = (~np.isnan(actual + predicted).T & hours).T
+        """From arrays whose first axis is the hours of whole days. It has the days from the first
+        of the `hours` to the last."""
+        used = np.flatnonzero(hours) // HOURS_A_DAY * HOURS_A_DAY
+        days = slice(used[0], used[-1] + HOURS_A_DAY) if used.size else slice(0)
+        actual, predicted = actual[days].T, predicted[days].T
+        both = ~np.isnan(actual + predicted) & hours[days]
         actual, predicted = np.where(both, actual, 0), np.where(both, predicted, 0)
         columns = actual, predicted, steepness(predicted) + 0.1 * predicted
-        return cls._make(c.reshape(-1, HOURS_A_DAY, *c.shape[1:]).sum(axis=1) for c in columns)
+        by_day = *both.shape[:-1], both.shape[-1] // HOURS_A_DAY, HOURS_A_DAY
+        return cls._make(own.reshape(by_day).sum(axis=-1).T for own in columns)
 
     def of_turbine(self, turbine: int) -> "Days":
         return Days._make(column[:, turbine] for column in self)

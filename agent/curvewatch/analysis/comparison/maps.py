@@ -93,7 +93,9 @@ class Maps:
 
     def _matched(self, values: Floats, theirs: Floats, ours: Floats) -> Floats:
         ranks = np.linspace(0, theirs.size - 1, self._own.quantiles).astype(np.intp)
-        theirs, ours = np.sort(theirs)[ranks], np.sort(ours)[ranks]
+        theirs, ours = (
+            np.sort(own.astype(np.float32))[ranks].astype(float) for own in (theirs, ours)
+        )
         # In more wind than the baseline had, the turbine keeps the last ratio until it is at rated.
         top = max(theirs[-1], 1.0) + 1e-6
         beyond = min(ours[-1] * top / max(theirs[-1], 1e-6), max(ours[-1], 1.0))
@@ -134,8 +136,8 @@ class Maps:
 
 def steepness(power: Floats) -> Floats:
     """About how far a change in wind moves this share of rated power: 0 at both ends, 1 at most."""
-    power = np.clip(power, 0, 1)
-    return np.asarray(2.5 * power**0.75 * (1 - power) ** 0.6)
+    share = np.clip(power, 0, 1).astype(np.float32)  # Powers are much quicker in single precision.
+    return np.asarray(2.5 * share**0.75 * (1 - share) ** 0.6)
 
 
 def _cycle(time: Ints, length: int) -> NDArray[np.float32]:

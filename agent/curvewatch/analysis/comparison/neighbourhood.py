@@ -61,7 +61,7 @@ def survey(
             learnt_on = healthy if healthy.sum() * HOUR >= ENOUGH // 2 else baseline
             return maps.predict(turbine, hours.power[:, turbine], learnt_on, allowed)
 
-    predicted = np.full(hours.power.shape, np.nan)
+    predicted = np.full_like(hours.power, np.nan)
     neighbours, ratios = [list[int]() for _ in names], [Estimate()] * len(names)
 
     def measure(turbine: int, allowed: Bools) -> None:
@@ -88,7 +88,7 @@ def hours_changed(
     hours: Hours, names: Sequence[str], changes: Mapping[str, Sequence[Change]]
 ) -> Bools:
     """Hour × turbine: while its power differed from the usual."""
-    unusual = np.zeros(hours.power.shape, bool)
+    unusual = np.zeros_like(hours.power, bool)
     for turbine, name in enumerate(names):
         for own in changes.get(name, ()):
             if own.kind != "anemometer":

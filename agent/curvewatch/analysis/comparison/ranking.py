@@ -13,12 +13,13 @@ from curvewatch.analysis.comparison.curves import BinnedCurves
 from curvewatch.analysis.comparison.neighbourhood import Neighbourhood
 from curvewatch.analysis.comparison.result import Baseline, Comparison, Period, Turbine, known
 from curvewatch.analysis.comparison.running import Hours, Running
+from curvewatch.analysis.memo import NO_MEMO, Memo
 from curvewatch.analysis.slow_changes import Change, slow_changes
 from curvewatch.analysis.statement.basis import Basis
 from curvewatch.analysis.statement.periods import local_iso
 from curvewatch.config.schema import ANY_FARM
 from curvewatch.forms.warranted import Warranted
-from curvewatch.records import ALL_TIME, InputError, Span, require_turbine
+from curvewatch.records import ALL_TIME, InputError, Span, days_of, require_turbine
 
 
 class Request(NamedTuple):
@@ -39,14 +40,13 @@ class Request(NamedTuple):
             )
 
 
-def compare(basis: Basis, request: Request) -> Comparison:
+def compare(basis: Basis, request: Request, memo: Memo = NO_MEMO) -> Comparison:
     request.check()
-    zone, reference, extent = request.zone, basis.reference, basis.extent
-    period = Span(max(request.span.start, extent.start), min(request.span.end, extent.end))
-    names = sorted(basis.turbines(period)) if period.start < period.end else []
+    zone, reference = request.zone, basis.reference
+    period, names = _held(basis, request.span)
     for name in request.changed:
         require_turbine(name, names, "check --changed")
-    running = Running(basis, names, period)
+    running = Running(basis, names, period, memo)
     hours, split = _read(running, basis, request, len(names), period)
     curves = BinnedCurves(running.bins, reference, names, request.warranted)
     changed, changes = np.isin(names, request.changed), slow_changes(basis, period)
@@ -94,13 +94,26 @@ def compare(basis: Basis, request: Request) -> Comparison:
     )
 
 
+def prepare(basis: Basis, span: Span, memo: Memo) -> None:
+    """Give the memo the days of this comparison, and of the longest baseline that it could have."""
+    period, names = _held(basis, span)
+    first = max(period.start - baselines.YEAR, basis.extent.start)
+    Running(basis, names, period, memo).prepare(days_of(Span(first, period.end)))
+
+
+def _held(basis: Basis, span: Span) -> tuple[Span, list[str]]:
+    """As much of the span as the records cover, and its turbines."""
+    period = Span(max(span.start, basis.extent.start), min(span.end, basis.extent.end))
+    return period, sorted(basis.turbines(period)) if period.start < period.end else []
+
+
 def _read(
     running: Running, basis: Basis, request: Request, turbines: int, period: Span
 ) -> tuple[Hours, Split]:
     """The period, and then as much of its baseline as lies before it."""
     first = period.start if request.change is not None else basis.extent.start
     span = Span(first, period.end)
-    running.read(baselines.days_of(period) if turbines else (), span)
+    running.read(days_of(period) if turbines else (), span)
     if (hours := running.hours()) is None:
         since, until = _times(basis.extent, request.zone)
         raise InputError(f"the period has no record; the records run from {since} to {until}")

@@ -9,16 +9,17 @@ import numpy as np
 import polars as pl
 
 from curvewatch.analysis.downtime import CALM, CODE, CODES
+from curvewatch.analysis.memo import NO_MEMO, Memo
 from curvewatch.analysis.statement import caveats, doubt, figures, periods
 from curvewatch.analysis.statement.basis import Basis
 from curvewatch.analysis.statement.periods import Period
 from curvewatch.analysis.statement.sums import DaySums, Shortfalls, Sums
 from curvewatch.analysis.statement.timeline import Timeline
-from curvewatch.analysis.statement.workings import Memo, Workings
+from curvewatch.analysis.statement.workings import Workings
 from curvewatch.categories import Label
 from curvewatch.intervals import slip
 from curvewatch.prices import Prices
-from curvewatch.records import ALL_TIME, DAY, InputError, Source, Span, iso
+from curvewatch.records import ALL_TIME, CAUSES, DAY, InputError, Source, Span, days_of, iso
 from curvewatch.stages.assessments import SOURCES
 from omgp.arrays import Floats, Ints
 
@@ -61,6 +62,11 @@ class Tally:
         for number in np.unique(day):
             self.seconds[number] += part.seconds[day == number].sum(axis=0)
             self.lost_kwh[number] += part.lost_kwh[day == number].sum(axis=0)
+
+    def value_at(self, price: float) -> None:
+        nothing = np.zeros_like(self.sums["seconds"])
+        lost = [self.sums.get(f"lost_{cause}", nothing) for cause in CAUSES]
+        self.sums["lost_money"] = np.sum(lost, axis=0) * price / 1000
 
     def regrouped(self, starts: Ints) -> tuple[Sums, Ints]:
         if starts.size == self.starts.size:
@@ -126,7 +132,7 @@ class Statement:
         return doubt.half_widths(self.shortfalls.estimates, self.amplitudes, figure, figures)
 
 
-def draw_up(basis: Basis, request: Request, memo: Memo | None = None) -> Statement:
+def draw_up(basis: Basis, request: Request, memo: Memo = NO_MEMO) -> Statement:
     span = _covered(basis, request)
     if request.prices:
         request.prices.require(span)
@@ -134,11 +140,16 @@ def draw_up(basis: Basis, request: Request, memo: Memo | None = None) -> Stateme
     names = turbines_of(basis, span, labels)
     days = periods.starts(span, "1d", request.zone)
     finest = np.union1d(days, periods.starts(span, request.period, request.zone))
-    workings = Workings(basis, names, span, finest, labels, request.prices)
-    parts, errors = workings.of(days_of(span), _held_out_days(basis, span, len(names)), memo)
+    price = request.prices.constant() if request.prices else None
+    workings = Workings(
+        basis, names, span, finest, labels, request.prices if price is None else None
+    )
+    parts, errors = workings.parts(_held_out_days(basis, span, len(names)), memo)
     tally = Tally(finest, days, len(names))
     for part in parts:
         tally.add(part.sums, part.form_version)
+    if price is not None:  # Left to the end, so that the memo's days serve every such price.
+        tally.value_at(price)
     joined = join([part.sums.shortfalls for part in parts])
     timeline = Timeline.join([part.timeline for part in parts])
     unsettled = sum(not part.settled for part in parts)
@@ -152,14 +163,17 @@ def draw_up(basis: Basis, request: Request, memo: Memo | None = None) -> Stateme
     return Statement(basis, request, names, tally, joined, amplitudes, timeline, notes)
 
 
+def prepare(basis: Basis, request: Request, memo: Memo) -> None:
+    """Give the memo the days of this statement, without holding them all at once."""
+    labels = basis.labels(span := _covered(basis, request))
+    days = periods.starts(span, "1d", request.zone)
+    Workings(basis, turbines_of(basis, span, labels), span, days, labels).prepare(memo)
+
+
 def turbines_of(basis: Basis, span: Span, labels: Sequence[Label]) -> tuple[str, ...]:
     """A turbine with no record at all still counts, if a label or the config names it."""
     labelled = {label.turbine for label in labels if label.turbine is not None}
     return tuple(sorted({*basis.turbines(span), *basis.farm.turbines, *labelled}))
-
-
-def days_of(span: Span) -> range:
-    return range(span.start // DAY, (span.end - 1) // DAY + 1)
 
 
 def join(parts: Sequence[Shortfalls]) -> Shortfalls:

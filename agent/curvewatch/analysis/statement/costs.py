@@ -16,7 +16,7 @@ from curvewatch.analysis.statement.sums import Shortfalls, add_up
 from curvewatch.events import groups
 from curvewatch.events.event import Event
 from curvewatch.events.runs import of_kind
-from curvewatch.records import EventKind, Span
+from curvewatch.records import EventKind, Span, days_of
 from curvewatch.spans import Cover
 
 WITH_GAPS = "silent", "suspect"
@@ -58,7 +58,7 @@ def with_gaps_priced(basis: Basis, events: Sequence[Event]) -> list[Event]:
     if not gaps:
         return list(events)
     ends = (Span(min(event.start, span.end - 1), min(event.end + 1, span.end)) for event in gaps)
-    days, labels = {day for own in ends for day in account.days_of(own)}, basis.labels(span)
+    days, labels = {day for own in ends for day in days_of(own)}, basis.labels(span)
     names, downtime = account.turbines_of(basis, span, labels), Downtime(labels, basis.farm)
     shortfalls = [
         add_up(cells, names, span, np.array([span.start]), downtime, None).shortfalls

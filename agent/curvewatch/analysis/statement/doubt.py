@@ -15,7 +15,7 @@ from scipy.optimize import nnls
 from curvewatch.analysis.statement.cells import Cells
 from curvewatch.records import DAY, HOUR, TEN_MINUTES, Source
 from curvewatch.stages.assessments import SOURCES
-from omgp.arrays import Floats, Ints
+from omgp.arrays import Bools, Floats, Ints
 
 BLOCKS = TEN_MINUTES, HOUR, 6 * HOUR, DAY, 6 * DAY, 1 << 40
 _LENGTHS = TEN_MINUTES, HOUR, 3 * HOUR, 8 * HOUR, DAY, 3 * DAY, 9 * DAY, 27 * DAY
@@ -53,9 +53,11 @@ class Estimates(NamedTuple):
 class _Records(NamedTuple):
     """Held-out ones, in order of turbine and then time."""
 
-    turbine: Ints
+    place: Ints
+    """The turbine in the high bits, and the time in the low ones."""
     time: Ints
-    potential: Floats
+    energy: Floats
+    """The running sum of their potential."""
     error: Floats
     size: Floats
     """The mean absolute error of such a record."""
@@ -140,28 +142,36 @@ def half_widths(estimates: Estimates, amplitudes: Floats, figure: Ints, figures:
 def _squares(
     figure: Ints, figures: int, time: Ints, amplitudes: Sequence[Floats] | Floats
 ) -> Iterator[Floats]:
-    new_figure = np.diff(figure, prepend=-1) != 0
+    new_figure = _differs(figure)
     for length, amplitude in zip(BLOCKS, amplitudes, strict=True):
-        block = time // length
-        first = np.flatnonzero(new_figure | (np.diff(block, prepend=block[:1]) != 0))
-        sums = np.add.reduceat(amplitude, first) if first.size else amplitude
+        first = np.flatnonzero(new_figure | _differs(time // length))
+        sums = np.add.reduceat(amplitude, first) if first.size < time.size else amplitude
         yield np.bincount(figure[first], sums**2, figures).astype(float)
 
 
+def _differs(values: Ints) -> Bools:
+    """From the one before. The first does."""
+    differs = np.ones(values.size, bool)
+    differs[1:] = values[1:] != values[:-1]
+    return differs
+
+
 def _calibrate(time: Ints, actual: Floats, predicted: Floats, typical: Floats) -> _Errors:
-    turbine, step = np.nonzero((~np.isnan(actual) & (predicted >= _LEAST_POTENTIAL)).T)
-    potential, time = predicted[step, turbine], time[step]
-    error = actual[step, turbine] - potential
+    tried = (~np.isnan(actual) & (predicted >= _LEAST_POTENTIAL)).T
+    turbine = np.repeat(np.arange(len(tried)), tried.sum(axis=1))
+    potential, time = predicted.T[tried], np.broadcast_to(time, tried.shape)[tried]
+    error = actual.T[tried] - potential
     level = np.rint(np.minimum(potential, 1) * (_LEVELS.size - 1)).astype(np.int64)
     by_level = _shrunk_means(level, np.abs(error), typical)
     size = np.interp(potential, _LEVELS, by_level)
     by_turbine = _shrunk_means(turbine, np.abs(error) / size, np.ones(actual.shape[1]))
     size *= by_turbine[turbine]
-    interval = int(np.diff(time)[np.diff(time) > 0].min(initial=HOUR))
+    steps = np.diff(time)
+    interval = int(steps.min(initial=HOUR, where=steps > 0))
     spanned = np.ptp(time) if time.size else 0
     longest = min(time.size * interval / _LEAST_STRETCHES, spanned / _LEAST_WEATHERS)
     lengths = [length for length in _LENGTHS if length <= longest]
-    held_out = _Records(turbine, time, potential, error, size)
+    held_out = _Records((turbine << 40) + time, time, np.cumsum(potential), error, size)
     rows = [_equation(length, interval, held_out) for length in lengths]
     # Each equation asks for a half-width that is right, relative to its own size.
     equations = np.vstack([*rows, _PRIOR_PARTS * np.diag(1 / _TYPICAL_PARTS)])
@@ -171,11 +181,9 @@ def _calibrate(time: Ints, actual: Floats, predicted: Floats, typical: Floats) -
 
 def _equation(length: int, interval: int, records: _Records) -> Floats:
     """What each part adds to the squared half-width of a stretch, over what is needed."""
-    turbine, time, potential, error, size = records
+    place, time, energy, error, size = records
     count = min(_STRETCHES, _MOST_CELLS * interval // length)
-    place = (turbine << 40) + time
     # Stretches start where the energy is, since that is where an interval has to hold.
-    energy = np.cumsum(potential)
     first = np.searchsorted(energy, np.linspace(0, energy[-1], count, endpoint=False))
     sizes = np.searchsorted(place, place[first] + length) - first
     stretch = np.repeat(np.arange(count), sizes)

@@ -21,6 +21,7 @@ from curvewatch.store.revisions import Revisions
 from curvewatch.web.status import Status
 from curvewatch.web.v1 import answers, call, openapi, parsing, queries
 from curvewatch.web.v1.access import Access, Writer
+from curvewatch.web.v1.ahead import Ahead
 from curvewatch.web.v1.contract import PREFIX, Operation
 from curvewatch.web.v1.problems import Refusal, Reply, missing, unavailable
 from curvewatch.web.v1.readers import Reader, Task
@@ -42,7 +43,7 @@ class Api:
 
     def __init__(self, settings: Http, status: Status) -> None:
         self._status, self._access = status, Access(settings)
-        self._revisions = Revisions(status.folder)
+        self._revisions, self.ahead = Revisions(status.folder), Ahead(status)
         self._readers = {lane: Reader(lane) for lane in ("quick", "slow")}
         self._shared = {lane: Shared() for lane in ("present", *self._readers)}
         self._present = ThreadPoolExecutor(1, "present")
@@ -55,6 +56,7 @@ class Api:
         for threads in self._present, self._writer:
             threads.shutdown(cancel_futures=True)
         self._revisions.close()
+        self.ahead.sweep()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         try:
@@ -125,8 +127,8 @@ class Api:
     async def _read(
         self, operation: Operation, target: queries.Target, given: Any, gzip: bool
     ) -> Reply:
-        folder, farm = str(self._status.folder), self._farm(target)
-        task = _encode(Task(folder, farm, operation.name, target, _encode(given), gzip))
+        places, farm = (str(self._status.folder), str(self.ahead.memos)), self._farm(target)
+        task = _encode(Task(*places, farm, operation.name, target, _encode(given), gzip))
         decisions, commits = self._revision()
         work = partial(self._readers[operation.lane].read, task)
         question = hashlib.sha256(task).digest(), decisions
@@ -136,9 +138,9 @@ class Api:
         self, operation: Operation, target: queries.Target, given: Any, writer: Writer
     ) -> Reply:
         signed = msgspec.structs.replace(given, by=given.by or writer.name)
-        write, folder = WRITES[operation.name], self._status.folder
-        done = self._writer.submit(call.run, write, folder, self._farm(target), target, signed)
-        return await asyncio.wrap_future(done)
+        write, farm = WRITES[operation.name], self._farm(target)
+        work = partial(call.run, write, self._status.folder, self.ahead.memos, farm, target, signed)
+        return await asyncio.wrap_future(self._writer.submit(work))
 
     def _farm(self, target: queries.Target) -> Farm:
         if (farm := self._status.farms.get(target.farm)) is None:

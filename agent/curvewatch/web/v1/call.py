@@ -39,6 +39,8 @@ class Call:
     store: FarmStore
     farm: Farm
     target: Target
+    memos: Path
+    """Where readers keep what they have worked out."""
 
     @cached_property
     def zone(self) -> ZoneInfo:
@@ -101,6 +103,7 @@ class Call:
 def run(
     handler: Callable[[Call, _Given], object],
     folder: Path,
+    memos: Path,
     farm: Farm,
     target: Target,
     given: _Given,
@@ -111,7 +114,8 @@ def run(
         return unavailable(error).reply()
     with database:
         try:
-            return Reply.of(handler(Call(FarmStore(database, farm.name), farm, target), given))
+            call = Call(FarmStore(database, farm.name), farm, target, memos)
+            return Reply.of(handler(call, given))
         except Refusal as refusal:
             return refusal.reply()
         except NothingAssessed as error:

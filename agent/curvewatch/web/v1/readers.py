@@ -28,6 +28,7 @@ Charts are polled, and by many clients."""
 
 class Task(msgspec.Struct):
     folder: str
+    memos: str
     farm: Farm
     operation: str
     target: Target
@@ -63,6 +64,8 @@ class Reader:
         return result.reply, REST[self._lane] * result.cpu_seconds
 
     def close(self) -> None:
+        if self._idle:
+            self._idle.cancel()
         with self._starting:
             self._closed = True
             if process := self._process:

@@ -11,7 +11,7 @@ import polars as pl
 from curvewatch.analysis import verdicts
 from curvewatch.analysis.comparison import ranking
 from curvewatch.analysis.comparison.result import Comparison
-from curvewatch.analysis.statement import periods, summary
+from curvewatch.analysis.statement import account, periods, summary
 from curvewatch.analysis.statement.account import Request, Statement, draw_up
 from curvewatch.analysis.statement.stored import StoredBasis
 from curvewatch.prices import Prices
@@ -57,7 +57,7 @@ def statement_file(call: Call, query: queries.StatementFile) -> answers.Download
 
 
 def comparison(call: Call, query: queries.ComparisonQuery) -> Comparison:
-    basis, change = StoredBasis(call.store, call.farm), query.change
+    (basis, memo), change = _basis_and_memo(call), query.change
     request = ranking.Request(
         call.zone,
         _period(call, query, basis),
@@ -65,7 +65,7 @@ def comparison(call: Call, query: queries.ComparisonQuery) -> Comparison:
         changed=query.changed,
     )
     with _blaming_the_period():
-        return ranking.compare(basis, request)
+        return ranking.compare(basis, request, memo)
 
 
 def comparison_file(call: Call, query: queries.ComparisonFile) -> answers.Download:
@@ -77,9 +77,23 @@ def comparison_file(call: Call, query: queries.ComparisonFile) -> answers.Downlo
     return _download(call, "comparison", span_of(found.since, found.until), query.format, content)
 
 
+def work_ahead(call: Call, query: queries.Period) -> None:
+    """Give the memo the days that this period's statement and comparison need."""
+    basis, memo = _basis_and_memo(call)
+    span = _period(call, query, basis)
+    account.prepare(basis, Request(call.zone, span), memo)
+    ranking.prepare(basis, span, memo)
+
+
+def _basis_and_memo(call: Call) -> tuple[StoredBasis, StoredMemo]:
+    memo, basis = StoredMemo(call), StoredBasis(call.store, call.farm)
+    memo.forget_before(basis.kept_from)
+    return basis, memo
+
+
 def _drawn_up(call: Call, query: queries.Account) -> Statement:
-    memo = StoredMemo(call)
-    span = _period(call, query, basis := StoredBasis(call.store, call.farm))
+    basis, memo = _basis_and_memo(call)
+    span = _period(call, query, basis)
     steps = _held_seconds(span, basis) // _PERIOD_SECONDS.get(query.period or "", DAY)
     if (rows := steps * len(basis.known_turbines())) > queries.MAX_ROWS:
         problem = f"this would be {rows:,} rows, and the limit is {queries.MAX_ROWS:,}"

@@ -7,10 +7,10 @@ from contextlib import suppress
 import msgspec
 
 from curvewatch.analysis import decisions, exports
-from curvewatch.analysis.statement import account, costs
+from curvewatch.analysis.statement import costs
 from curvewatch.analysis.statement.stored import NothingAssessed, StoredBasis
 from curvewatch.events.event import Event
-from curvewatch.records import ALL_TIME, DAY, HOUR, Span, iso
+from curvewatch.records import ALL_TIME, DAY, HOUR, Span, days_of, iso
 from curvewatch.store.baselines import is_acceptable
 from curvewatch.store.decisions import Decision
 from curvewatch.store.events import Search
@@ -99,7 +99,7 @@ def _affordable(call: Call, page: list[Event]) -> list[Event]:
     most, days, taken = _PRICED_CELLS // max(cells, _LEAST_DAY_CELLS), set[int](), []
     for own in page:
         if own.slot in costs.WITH_GAPS:
-            more = days.union(account.days_of(Span(own.start, min(own.end, call.end) + 1)))
+            more = days.union(days_of(Span(own.start, min(own.end, call.end) + 1)))
             if len(more) > most:
                 continue
             days = more

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from curvewatch.analysis.statement.timeline import ACTIVITY_OF
-from curvewatch.records import ALL_TIME, DAY, Span, iso
+from curvewatch.records import ALL_TIME, DAY, Span, days_of, iso
 from curvewatch.signals import SIGNALS
 from curvewatch.stages.assessments import CAUSE, STATE
 from curvewatch.stages.quality import WIND_FAULTS
@@ -59,7 +59,7 @@ class Outlines:
         self.turbines = dict(sorted(call.store.state.turbines().items()))
         self.names: Sequence[str] = tuple(self.turbines)
         self._positions = {name: i for i, name in enumerate(self.names) if turbine in (None, name)}
-        days = range(self.span.start // DAY, (self.span.end - 1) // DAY + 1)
+        days = days_of(self.span)
         self._dirty = {day: own for day, own in call.store.days.dirty().items() if day in days}
 
     def shown(self) -> Shown:
