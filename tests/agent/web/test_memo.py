@@ -89,6 +89,7 @@ def test_a_large_farm_is_worked_out_ahead_and_again_on_its_next_day(
     agent, serve, worked_out, monkeypatch, caplog
 ):
     monkeypatch.setattr(ahead, "LOOK_SECONDS", 0.01)
+    monkeypatch.setattr(ahead, "REST_SECONDS", 0.05)
     monkeypatch.setattr(ahead, "LEAST_RECORDS", len(RECORDS))
     caplog.set_level(logging.INFO, ahead.log.name)
     client = serve(agent)

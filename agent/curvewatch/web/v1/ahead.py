@@ -2,8 +2,10 @@
 
 import asyncio
 import logging
+import math
 import secrets
 import shutil
+import time
 from contextlib import closing
 
 import msgspec
@@ -18,7 +20,9 @@ log = logging.getLogger(__name__)
 OPERATION = "work_ahead"
 LEAST_RECORDS = 500_000
 """A smaller farm's year is quick to work out when it is asked for."""
-LOOK_SECONDS = 3.0
+LOOK_SECONDS = 1.0
+REST_SECONDS = 20.0
+"""While a backlog comes in, the work would compete with ingest and soon be out of date."""
 _YEAR = Period(days=366)
 _BACKLOG_DAYS = 7
 _encode = msgspec.msgpack.encode
@@ -33,15 +37,15 @@ class Ahead:
     async def run(self) -> None:
         """Until it is cancelled. A farm's turn comes when it has changed, and then come to rest."""
         seen: dict[str, object] = {}
-        done: set[str] = set()
+        due: dict[str, float] = {}
         self.sweep()
         while True:
             for name, farm in self._status.farms.items():
-                before, seen[name] = seen.get(name), _standing(farm)
-                if seen[name] != before:
-                    done.discard(name)
-                elif before and name not in done and farm.settings:
-                    done.add(name)
+                if (standing := _standing(farm)) != seen.get(name):
+                    rest = REST_SECONDS if name in seen else LOOK_SECONDS
+                    seen[name], due[name] = standing, time.monotonic() + rest
+                elif standing and farm.settings and time.monotonic() >= due[name]:
+                    due[name] = math.inf
                     if sum(own.records for own in farm.turbines().values()) >= LEAST_RECORDS:
                         await self._work_on(farm.settings)
             await asyncio.sleep(LOOK_SECONDS)
