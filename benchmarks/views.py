@@ -28,7 +28,7 @@ from tests.support.client import Client
 from tests.support.servers import Agent, Mosquitto, wait_for
 
 TURBINES, STORED_DAYS, TRAINING_DAYS = 100, 365, 14
-ROUNDS, BACKLOG_DAYS = 5, 4
+ROUNDS, BACKLOG_DAYS = 11, 4
 CLIENTS, POLL_SECONDS = 10, 2.0
 _WORKED_OUT = "is worked out for the console"
 

@@ -31,6 +31,7 @@ class Cover:
             )
         ]
         track, start, end = np.array([(-1, 0, 0), *sorted(rows)]).T
+        self._extent = Span(start[1:].min(initial=_REACH), end[1:].max(initial=-_REACH))
         start, reached = _place(track, start), np.maximum.accumulate(_place(track, end))
         self._firsts, self._reached = start, reached
         self._starts = np.maximum(start, np.append(start[0], reached[:-1]))
@@ -47,7 +48,9 @@ class Cover:
 
     def holds(self, names: Sequence[str], turbine: Ints, time: Ints, length: int = 1) -> Bools:
         """Whether any of the `length` seconds from each row's time is covered."""
-        if not self:
+        if not (
+            self and time.size and self._extent.overlaps(Span(time.min(), time.max() + length))
+        ):
             return np.zeros(time.size, bool)
         place = _place(self._tracks_of(names)[turbine], time)
         return self._reached[np.searchsorted(self._firsts, place + length) - 1] > place

@@ -56,15 +56,13 @@ class Tracks:
 
     def count(self, flags: Bools, carried: NDArray[Any], reset: Bools | None = None) -> Ints:
         """How often the flag has held since the last reset. By default, how often in a row."""
-        reset = ~flags if reset is None else reset
-        anchor, total = self._latest(reset), np.cumsum(flags)
-        start = np.where(reset[anchor], 0, carried[self.track] + flags[anchor])
-        return np.asarray(total - total[anchor] + start, np.int64)
+        total: Ints = np.cumsum(flags, dtype=np.int64)
+        return self._since(total, total, flags, carried, ~flags if reset is None else reset)
 
     def unbroken(self, flags: Bools, carried: NDArray[Any]) -> Ints:
         """How often in a row the flag has held, with no gap in the records."""
-        reset, none = ~flags | ~self.follows, np.zeros(self.first.size, bool)
-        return self.count(flags, carried, reset) + self.held(flags, reset, none)
+        total: Ints = np.cumsum(flags, dtype=np.int64)
+        return self._since(total, total - flags, flags, carried, ~flags | ~self.follows)
 
     def latch(self, on: Bools, off: Bools, carried: NDArray[Any]) -> Bools:
         """True from each `on` until the next `off`."""
@@ -72,8 +70,9 @@ class Tracks:
 
     def held(self, values: _Column, valid: Bools, carried: NDArray[Any]) -> _Column:
         """The latest valid value."""
-        anchor = self._latest(valid)
-        return cast(_Column, np.where(valid[anchor], values[anchor], carried[self.track]))
+        filled = values.astype(np.result_type(values, carried))
+        filled[self.first] = np.where(valid[self.first], values[self.first], carried)
+        return cast(_Column, filled[np.maximum.accumulate(self._rows * (valid | self._is_first))])
 
     def carry(self, layout: np.dtype[np.void], **columns: NDArray[Any]) -> Carry:
         """The last row of each track, as a stage's next state."""
@@ -82,5 +81,9 @@ class Tracks:
             state[name] = column[self.last]
         return state
 
-    def _latest(self, flags: Bools) -> Ints:
-        return np.maximum.accumulate(self._rows * (flags | self._is_first))
+    def _since(
+        self, total: Ints, at_reset: Ints, flags: Bools, carried: NDArray[Any], reset: Bools
+    ) -> Ints:
+        """The running total of the flags, less what it counts from after the latest reset."""
+        at_start = total[self.first] - flags[self.first] - carried
+        return np.asarray(total - self.held(at_reset, reset, at_start), np.int64)
