@@ -36,6 +36,8 @@ def inherit(old: Sequence[Event], new: Sequence[Event], next_id: Callable[[], in
     for event, overlapping in zip(old, heirs, strict=True):
         # A stop within a curtailment overlaps it, and yet each has an heir of its own kind.
         overlapping[:] = [heir for heir in overlapping if heir.slot == event.slot] or overlapping
+        if event.open:  # If it is split, its alert and acknowledgement stay with what goes on.
+            overlapping.sort(key=lambda heir: not heir.open)
     left = []
     for event, overlapping in sorted(zip(old, heirs, strict=True), key=lambda pair: pair[0].id):
         if heir := next((heir for heir in overlapping if not heir.id), None):

@@ -86,6 +86,16 @@ def test_a_late_stop_is_published_with_the_energy_that_is_stored(tmp_path):
     assert stop.raised is None  # It was over before anyone could know.
 
 
+def test_an_open_event_that_is_split_goes_on_with_its_id_and_alerts_no_second_time(tmp_path):
+    agent = Offline(tmp_path).feed(STOP[:24]).settle()
+    (whole,) = agent.events
+    ran = replace(STOP[7], power=1700.0, wind_speed=11.0)
+    head, rest = sorted(correct(agent, [ran]).events, key=lambda event: event.start)
+    assert (rest.id, rest.raised, rest.open) == (whole.id, whole.raised, True)
+    assert len(export(agent, "alerts")) == 1
+    assert (head.start, head.raised, head.open) == (whole.start, None, False)
+
+
 def test_two_events_that_turn_out_to_be_one_keep_the_older_id(tmp_path):
     broken = [
         replace(r, power=1700.0, wind_speed=11.0) if i == 20 else r for i, r in enumerate(STOP)

@@ -54,8 +54,10 @@ def sentences(call: Call, event: Event, others: Sequence[Event]) -> Iterator[str
         yield f"The same happened on {counted(len(turbines), 'other turbine')} at that time."
     if event.raised is not None and event.raised > event.end:
         yield "It raised an alert while the records so far made it seem to last longer."
+    elif event.raised is not None and event.raised < event.start:
+        yield "Its alert was raised for an earlier event, which then seemed to be the same one."
     elif event.raised is not None:
-        yield f"It raised an alert after {duration(max(event.raised - event.start, 0))}."
+        yield f"It raised an alert after {duration(event.raised - event.start)}."
 
 
 def _limit(event: Event) -> str:
