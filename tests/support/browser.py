@@ -130,6 +130,7 @@ class Console:
             self.drawn()
             assert self.page.evaluate(_OVERFLOWING) == [], (name, size)
             assert self.page.evaluate(_SQUEEZED) == [], (name, size)
+            assert self.page.evaluate(_UNDER_A_LEGEND) == [], (name, size)
             assert self.serious_findings() == [], (name, scheme)
             if folder := os.environ.get("SCREENSHOTS"):
                 self.page.screenshot(path=Path(folder) / f"{name}-{scheme}.png", full_page=True)
@@ -164,6 +165,10 @@ _SPOT = """(plot, [x, y]) => {
 }"""
 _SQUEEZED = """[...document.querySelectorAll(".js-plotly-plot")]
     .filter(({ _fullLayout: { _size, width, height } }) => _size.w * _size.h < 0.3 * width * height)
+    .map(plot => plot.parentNode.ariaLabel)"""
+_UNDER_A_LEGEND = """[...document.querySelectorAll(".js-plotly-plot:has(.legend)")]
+    .filter(plot => plot.querySelector(".legend .bg").getBoundingClientRect().bottom
+        > plot.getBoundingClientRect().top + plot._fullLayout._size.t + 2)
     .map(plot => plot.parentNode.ariaLabel)"""
 _OVERFLOWING = """[document.documentElement, ...document.querySelectorAll(".scroll")]
     .filter(box => box.scrollWidth > box.clientWidth).map(box => box.ariaLabel ?? "the page")"""

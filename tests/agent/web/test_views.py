@@ -114,7 +114,9 @@ def test_the_charts_show_each_outage_where_it_was(client, steps):
     assert output["reporting"] == [2 if GAP.covers("T02", t) else 3 for t in output["time"]]
     stopped = client.get("turbines", "T01", "series", since=iso(STOP.start), until=iso(STOP.end))
     assert min(stopped["posterior"]["stopped"]) > 0.9
-    assert set(stopped["highest_kw"]) == {0}
+    assert set(stopped["highest_kw"]) == set(stopped["novel"]) == {0}
+    capped = client.get("turbines", "T03", "series", since=iso(CAP.start), until=iso(CAP.end))
+    assert set(capped["novel"]) == {1}
 
 
 def test_a_sample_of_points_keeps_the_unusual_ones(client):

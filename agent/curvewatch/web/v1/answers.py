@@ -206,8 +206,9 @@ class Shade(Struct):
 class Series(Steps):
     """One turbine. Each column has a value for each step: a mean, or null with no record.
 
-    `posterior` has a column for each component. If `sampled`, it, `entropy` and `wind_speed` rest
-    on an even sample of the records. `events` has the 500 costliest of `events_total`.
+    `posterior` has a column for each component, and `novel` is the share of records that fit none.
+    If `sampled`, these, `entropy` and `wind_speed` rest on an even sample of the records. `events`
+    has the 500 costliest of `events_total`.
     """
 
     turbine: str
@@ -219,6 +220,7 @@ class Series(Steps):
     wind_speed: Column
     activity: list[Activity]
     posterior: dict[str, Column]
+    novel: Column
     entropy: Column
     sampled: bool
     events: list[Shade]

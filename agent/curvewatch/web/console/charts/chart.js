@@ -106,7 +106,12 @@ class Chart extends HTMLElement {
       ...CONFIG,
       doubleClick: onzoom ? false : "autosize",
     });
-    if (listening || !this.#plot.on) return;
+    if (!this.#plot.on) return; // It has left the page meanwhile.
+    if (listening) {
+      // When a legend loses rows, plotly shrinks the margin but leaves the legend over the data.
+      await plotly.relayout(this.#plot, { "legend.y": this.#plot.layout.legend.y });
+      return;
+    }
     this.#plot.on(
       "plotly_click",
       ({ points }) => touch.matches || this.#figure.onpick?.(points[0]),

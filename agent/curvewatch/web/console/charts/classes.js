@@ -12,12 +12,12 @@ export function classChart(zone, series) {
   const label =
     "The probability of each of the form's components over the period, and below it the entropy.";
   return chart(label, [series], (width) => {
-    const classes = Object.entries(series.posterior);
+    const classes = classesOf(series);
     const text = series.time.map((start, i) =>
       lines(
         stepLabel(zone, series, start),
         ...classes.map(
-          ([name, shares]) => shares[i] >= 0.005 && `${name}: ${percent(shares[i], 0)}`,
+          ({ name, shares }) => shares[i] >= 0.005 && `${name}: ${percent(shares[i], 0)}`,
         ),
         `Entropy ${number(series.entropy[i], 2)}`,
       ),
@@ -37,11 +37,7 @@ export function classChart(zone, series) {
     };
     return {
       ...zoomsThePeriod,
-      data: [
-        ...classes.map(([name, shares], position) => area(series, name, shares, position)),
-        hover,
-        entropy,
-      ],
+      data: [...classes.map((own) => area(series, own)), hover, entropy],
       layout: {
         hovermode: "x",
         showlegend: true,
@@ -64,9 +60,19 @@ export function classChart(zone, series) {
   });
 }
 
-function area(series, name, shares, position) {
-  const fill = position ? componentLine(position).color : colour("normal-ground");
-  const shape = position < 2 ? "" : PATTERNS[(position - 2) % PATTERNS.length];
+/** A novel record's posterior only names the least bad curve, so it is drawn as on none. */
+function classesOf({ posterior, novel }) {
+  const components = Object.entries(posterior).map(([name, shares], position) => ({
+    name,
+    shares: shares.map((share, i) => share * (1 - novel[i])),
+    fill: position ? componentLine(position).color : colour("normal-ground"),
+    shape: position < 2 ? "" : PATTERNS[(position - 2) % PATTERNS.length],
+  }));
+  const none = { name: "none (novel)", shares: novel, fill: colour("novel"), shape: "-" };
+  return novel.some(Boolean) ? [...components, none] : components;
+}
+
+function area(series, { name, shares, fill, shape }) {
   return {
     name: plain(name),
     x: [...series.time, series.time.at(-1) + series.step_seconds].map((time) => 1000 * time),

@@ -10,7 +10,7 @@ import { timeAxis } from "./time-axis.js";
 const DETAIL_HEIGHT = 380;
 const VERDICTS = {
   low: { name: "Below 1", ink: "stopped", symbol: "triangle-left" },
-  usual: { name: "May be 1", ink: "silent", symbol: "circle" },
+  usual: { name: "Within chance of 1", ink: "silent", symbol: "circle" },
   high: { name: "Above 1", ink: "accent", symbol: "triangle-right" },
   unsure: { name: "Too few days for an interval", ink: "silent", symbol: "circle-open" },
 };

@@ -104,7 +104,8 @@ function oneTurbine(farm, found, own) {
               found.types.find(({ type }) => type === own.type),
             ),
           ),
-          plot("By month", monthChart(farm.zone, own)),
+          own.months.some((month) => month.ratio_to_form) &&
+            plot("By month", monthChart(farm.zone, own)),
           own.sectors.length > 0 && plot("By the wind's direction", sectorChart(own)),
         ),
   );

@@ -141,7 +141,7 @@ def series(call: Call, query: Chart) -> answers.Series:
     wind = np.array([row.wind_speed for row in seen])
     least, most = SIGNALS["wind_speed"].plausible
     wind[(wind < least) | (wind > most)] = np.nan
-    entropy, posterior = _scores(call, seen)
+    entropy, novel, posterior = _scores(call, seen)
     search = Search(Span(outlines.span.start, outlines.span.end, name))
     events = call.store.events.page(search, "-lost_kwh", 0, _SHADES)
     return answers.Series(
@@ -155,6 +155,7 @@ def series(call: Call, query: Chart) -> answers.Series:
         wind_speed=_column(steps.mean(seen_in, wind), 2),
         activity=[ACTIVITIES[code] for code in steps.activity(seconds)[:, 0].tolist()],
         posterior={n: _column(steps.mean(seen_in, own), 3) for n, own in posterior.items()},
+        novel=_column(steps.mean(seen_in, novel), 3),
         entropy=_column(steps.mean(seen_in, entropy), 3),
         sampled=sample.size < time.size,
         events=[
@@ -165,8 +166,8 @@ def series(call: Call, query: Chart) -> answers.Series:
     )
 
 
-def _scores(call: Call, rows: list[Sighting]) -> tuple[Floats, dict[str, Floats]]:
-    """Each record's entropy and posterior. A component has the name that it has now."""
+def _scores(call: Call, rows: list[Sighting]) -> tuple[Floats, Floats, dict[str, Floats]]:
+    """Each record's entropy, novelty and posterior. A component has the name that it has now."""
     present = {part.id: part.name for part in call.active.form.identities} if call.active else {}
 
     @cache
@@ -175,16 +176,17 @@ def _scores(call: Call, rows: list[Sighting]) -> tuple[Floats, dict[str, Floats]
         return [present.get(part.get("id", 0), part["name"]) for part in parts]
 
     versions = np.array([row.form_version or 0 for row in rows], np.int64)
-    entropy, blank = np.full(len(rows), np.nan), np.where(versions > 0, 0.0, np.nan)
+    (entropy, novel), blank = np.full((2, len(rows)), np.nan), np.where(versions > 0, 0.0, np.nan)
     posterior: dict[str, Floats] = {}
     for version in np.unique(versions[versions > 0]).tolist():
         own = np.flatnonzero(versions == version)
         scores = [rows[i].score() for i in own.tolist()]
         entropy[own] = [score.entropy for score in scores]
+        novel[own] = [score.novel for score in scores]
         columns = np.array([score.probabilities for score in scores]).T
         for name, column in zip(names(version), columns, strict=True):
             posterior.setdefault(name, blank.copy())[own] += column
-    return entropy, posterior
+    return entropy, novel, posterior
 
 
 def _ratio(part: NDArray[Any], whole: NDArray[Any]) -> Floats:
