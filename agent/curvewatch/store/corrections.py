@@ -7,6 +7,7 @@ import msgspec
 
 from curvewatch.records import Record
 from curvewatch.store.database import FarmTable
+from curvewatch.store.state import WorkingState
 
 _PAGE = 10_000
 _decode_record = msgspec.json.Decoder(Record).decode
@@ -22,6 +23,12 @@ class Corrections(FarmTable):
     def add(self, correction: Correction) -> None:
         row = msgspec.msgpack.encode(correction.records), correction.replaces
         self._insert("INSERT INTO corrections", Correction._fields, [row])
+        if correction.replaces:
+            WorkingState(self._db, self._farm).put("replacements", self.replacements() + 1)
+
+    def replacements(self) -> int:
+        """How many were ever added."""
+        return WorkingState(self._db, self._farm).get("replacements", int, 0)
 
     def waiting(self) -> bool:
         query = "SELECT 1 FROM corrections WHERE farm = ?"

@@ -36,7 +36,7 @@ class Partials(FarmTable):
         return [(Span(*row[:3]), row[3] > 0) for row in self._db.execute(query, (self._farm,))]
 
     def revisions(self) -> dict[int, int]:
-        """For each day, a number that changes with its rows. They only ever gain values."""
+        """For each day, a number that changes with its rows, unless they are replaced."""
         query = (
             f"SELECT time / {DAY}, count(wind_speed) + count(power) FROM partials "
             "WHERE farm = ? GROUP BY 1"

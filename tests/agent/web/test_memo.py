@@ -1,7 +1,9 @@
 """Statements and comparisons reuse the days that have not changed, and give the same answers."""
 
+import dataclasses
 import json
 import logging
+from math import nan
 
 import pytest
 from msgspec.structs import replace
@@ -9,7 +11,9 @@ from msgspec.structs import replace
 from curvewatch.analysis.comparison.running import Running
 from curvewatch.analysis.statement import workings
 from curvewatch.records import DAY, iso
+from curvewatch.runtime import corrections
 from curvewatch.web.v1 import ahead
+from tests.support import farm
 from tests.support.client import served
 from tests.support.commands import stdout_of
 from tests.support.offline import Offline
@@ -85,6 +89,22 @@ def test_the_comparison_is_the_commands_after_every_kind_of_change(agent, serve)
     assert all(map(dict.__ne__, seen, seen[1:]))
 
 
+def test_replacing_rows_that_have_only_a_power_changes_the_statement(agent, serve):
+    client, produced = serve(agent), []
+    for power in 1000.0, 400.0:
+        whole = farm.table(r for r in RECORDS if hours(59, 79, "T02").covers(r.turbine, r.time))
+        lone = [
+            replace(r, wind_speed=nan, power=power)
+            for r in clean()
+            if GAP.covers(r.turbine, r.time)
+        ]
+        table = dataclasses.replace(whole, partial=farm.table(lone))
+        corrections.submit(agent.store, agent.config.farms[0], agent.config.limits, table)
+        agent.wait().settle()
+        produced.append(client.get("statement")["farm"]["produced_mwh"])
+    assert produced[0] - produced[1] == pytest.approx(18 * 0.6)
+
+
 def test_a_large_farm_is_worked_out_ahead_and_again_on_its_next_day(
     agent, serve, worked_out, monkeypatch, caplog
 ):
@@ -108,6 +128,15 @@ def test_a_memo_lasts_for_one_run_and_what_a_killed_run_left_is_removed(agent):
         (own,) = memos(agent)
         assert own != left
     assert not memos(agent)
+
+
+def test_a_damaged_or_stray_file_in_the_memo_changes_no_answer(agent, serve):
+    client = serve(agent)
+    client.get("statement", period="1d")
+    part, *_ = memos(agent)[0].glob("*/*")
+    part.write_bytes(part.read_bytes()[:200])
+    part.with_name(".DS_Store").touch()
+    assert client.get("statement") == statement("-c", agent.path)
 
 
 def test_a_memo_that_cannot_be_written_changes_no_answer(agent, serve):

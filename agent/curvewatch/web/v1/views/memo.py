@@ -39,12 +39,14 @@ class StoredMemo(Memo):
     def __init__(self, call: Call) -> None:
         store, self._folder = call.store, call.memos / _digest(call.farm.name).hex()
         with store.database.snapshot():
-            self._settings = _digest((call.farm, store.forms.active_version()))
+            versions = store.forms.active_version(), store.corrections.replacements()
+            self._settings = _digest((call.farm, versions))
             self._settled, self._dirty = store.days.revisions(), store.days.dirty()
             self._partials = store.partials.revisions()
 
     def get(self, kind: type[Part], day: int, question: object) -> Part | None:
-        with suppress(OSError), (self._folder / f"{day}.{kind.__name__}").open("rb") as file:
+        path = self._folder / f"{day}.{kind.__name__}"
+        with suppress(OSError, msgspec.DecodeError), path.open("rb") as file:
             if file.read(len(key := self._key(day, question))) == key:
                 return msgspec.msgpack.decode(file.read(), type=kind, dec_hook=_unpack)
         return None
@@ -63,7 +65,7 @@ class StoredMemo(Memo):
     def forget_before(self, time: int) -> None:
         with suppress(OSError):
             for path in self._folder.iterdir():
-                if int(path.stem) < time // DAY:
+                if path.stem.isdecimal() and int(path.stem) < time // DAY:
                     path.unlink()
 
     def _key(self, day: int, question: object) -> bytes:
