@@ -22,7 +22,7 @@ from tests.support.client import TOKEN, Client, console_of, served
 from tests.support.commands import stdout_of
 from tests.support.offline import Offline
 from tests.support.outcome import outcome
-from tests.support.servers import CURVEWATCH, Agent, cli, wait_for
+from tests.support.servers import CURVEWATCH, Agent, cli, wait_for, write_config
 from tests.support.statements import changed, clean, hours, statement, without, write
 
 STOP, GAP = hours(30, 40, "T01"), hours(60, 78, "T02")
@@ -40,6 +40,18 @@ def test_loading_a_table_gives_the_settled_state_that_feeding_it_does(tmp_path):
         load(store, ANY_FARM, farm.table(RECORDS), farm.form(), "given")
         assert outcome(store) == outcome(fed.store)
         assert list(store.days.settled(0, 10**6)) == list(fed.store.days.settled(0, 10**6))
+
+
+@pytest.mark.slow
+def test_explore_reads_a_status_log_in_the_farms_zone(tmp_path):
+    form, export = write(tmp_path, RECORDS)
+    (log := tmp_path / "log.csv").write_text(
+        "turbine,start,end,category\nT01,2021-03-02 15:00,2021-03-03 01:00,forced outage\n"
+    )
+    flags = "--form", form, "--log", log, "-c", write_config(tmp_path, timezone="Asia/Tokyo")
+    with exploring(tmp_path / "tmp", export, *flags) as (_, client):
+        (label,) = client.get("labels")["labels"]
+    assert (label["start"], label["end"]) == (iso(STOP.start), iso(STOP.end))
 
 
 @pytest.mark.slow

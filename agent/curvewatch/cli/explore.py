@@ -1,3 +1,4 @@
+import dataclasses
 import secrets
 import signal
 import tempfile
@@ -105,7 +106,8 @@ def _fill(
 
     form = read_form(form_file)[0] if form_file else None
     table = load_table(files, read, form.rated_kw if form else farm.rated_power_kw, farm)
-    if labels := load_labels(logs, read, farm, table.names) if logs else []:
+    in_its_zone = dataclasses.replace(read, usual_timezone=farm.timezone)
+    if labels := load_labels(logs, in_its_zone, farm, table.names) if logs else []:
         labelling.add(store, "explore", "import-log", labels, f"{len(labels):,} period(s)")
     if form is None:
         note("Learning the farm's power curve.")
