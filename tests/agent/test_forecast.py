@@ -205,6 +205,12 @@ def test_a_pandas_frame_keeps_its_index_types_and_empty_rows():
     )
 
 
+@pytest.mark.parametrize("dates", [("2026-05-13", "2026-05-14"), ("01.05.2026", "02.05.2026")])
+def test_a_date_alone_is_a_time(tmp_path, dates):
+    rows = from_file(tmp_path, "time,wind_speed\n" + "".join(f"{date},8\n" for date in dates))
+    assert [row["unsure"] for row in rows] == ["false", "false"]
+
+
 def test_a_row_of_totals_is_marked_unsure(tmp_path):
     (form := tmp_path / "form.json").write_bytes(file.encode(farm.form()))
     (wind := tmp_path / "wind.csv").write_text(

@@ -1,6 +1,7 @@
 """A forecast of power for each row of a wind forecast, and what is unsure about it."""
 
 import math
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -34,8 +35,8 @@ class Outlook(NamedTuple):
 def forecast(form: Form, given: pl.DataFrame, wind_sd: float, *, calibrated: bool) -> Outlook:
     """`given` has `time`, `turbine`, `wind_speed`, `wind_sd` and `temperature`, which may be null.
     `wind_sd` serves the rows that have none of their own."""
-    if not 0 <= wind_sd <= MAX_WIND_SD:
-        raise InputError(f"--wind-sd must be from 0 to {MAX_WIND_SD:g} m/s, not {wind_sd:g}")
+    if not (isinstance(wind_sd, Real) and 0 <= wind_sd <= MAX_WIND_SD):
+        raise InputError(f"--wind-sd must be from 0 to {MAX_WIND_SD:g} m/s, not {wind_sd}")
     history = History(form)
     wind, sd = given["wind_speed"].to_numpy(), given["wind_sd"].fill_null(wind_sd).to_numpy()
     bad_sd = ~((sd >= 0) & (sd <= MAX_WIND_SD))

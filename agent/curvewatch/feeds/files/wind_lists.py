@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -166,15 +167,15 @@ def _unit(
 
 
 def _times(listing: Listing) -> pl.Series | pl.Expr:
-    """They only put the rows in sequence, so a time that cannot be read costs no row."""
+    """They only put the rows in sequence, so a time that cannot be read costs no row. A date alone
+    is its midnight."""
     for other in "date", "clock":
         listing = listing.with_clock("time", other)
     text = numbers.cleaned(listing.frame["time"])
-    for order in None, "dmy":
-        try:
-            return parse_times(text, order).seconds
-        except BadTime:
-            continue
+    for times in text, text + " 00:00":
+        for order in None, "dmy":
+            with suppress(BadTime):
+                return parse_times(times, order).seconds
     return pl.lit(None, pl.Int64)
 
 
