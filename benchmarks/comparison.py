@@ -113,6 +113,18 @@ def other_farms() -> Iterator[Result]:
         yield from _intervals(name, [_uplift(basis, *own) for own in product(table.names, changes)])
 
 
+def short_baselines() -> Iterator[Result]:
+    """With no change, and only 60 days on each side of the first of March to November."""
+    for name, year in ("kelmarsh", 2020), ("penmanshiel", 2020), (FARM, 2015):
+        table, uplifts = load(name), []
+        basis = _settled(table, fit_form(split(table, 60)[0], Options()))
+        for turbine, month in product(table.names, range(3, 12)):
+            change = parse_time(f"{year}-{month:02}-01")
+            span = Span(change - 60 * DAY, change + 60 * DAY)
+            uplifts.append(compare(basis, Request(UTC, span, None, change, [turbine])).uplift)
+        yield from _intervals(name, uplifts)
+
+
 def injected_gain() -> Iterator[Result]:
     """3% more power, 12 cases: plain, stopping at rated, or with an anemometer 3% higher too."""
     table, moves = load(FARM), []
@@ -175,4 +187,7 @@ def cost() -> Iterator[Result]:
 WITH_TARGETS = no_gain, injected_gain, injected_loss, changed_neighbour
 
 if __name__ == "__main__":
-    run([*WITH_TARGETS, with_directions, short_periods, other_farms, cost], sys.argv[1:])
+    run(
+        [*WITH_TARGETS, with_directions, short_periods, other_farms, short_baselines, cost],
+        sys.argv[1:],
+    )

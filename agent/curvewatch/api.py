@@ -26,7 +26,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from datetime import date, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Generic, Literal, TypedDict, TypeVar, Unpack, get_args
 
@@ -212,7 +212,7 @@ def statement(
     with _in_python_terms():
         zone = time_zone(given.timezone or "UTC")
         options = replace(given, timezone=None, usual_timezone=zone.key)
-        first, end = (t.isoformat() if isinstance(t, date) else t for t in (since, until))
+        first, end = map(_as_typed, (since, until))
         span = span_of(first, end, zone)
         priced = prices_of(price, None if prices is None else listed(prices), options, Account())
     basis = _basis(form, records, options)
@@ -270,15 +270,14 @@ def compare(
     with _in_python_terms():
         zone = time_zone(given.timezone or "UTC")
         options = replace(given, timezone=None, usual_timezone=zone.key)
-        first, end, when = (
-            t.isoformat() if isinstance(t, date) else t for t in (since, until, change)
-        )
+        first, end, when = map(_as_typed, (since, until, change))
+        several = isinstance(changed, Iterable) and not isinstance(changed, str)
         request = ranking.Request(
             zone,
             span_of(first, end, zone),
             warranted=None if warranted is None else read_warranted(listed(warranted), options),
             change=None if when is None else parse_time(when, zone),
-            changed=[changed] if isinstance(changed, str) else list(map(str, changed)),
+            changed=list(map(str, changed if several else [changed])),
         )
         request.check()
     basis = _basis(form, records, options)
@@ -294,6 +293,11 @@ def _basis(form: Form, records: object, options: ReadOptions) -> FileBasis:
     table = _accounted(*read_frame(records, options), depth=4)
     reference = reference_for(form._form, table)
     return FileBasis(settle_table(table, lambda day: reference), reference)
+
+
+def _as_typed(time: object) -> str | None:
+    """Dates and times of Python, numpy and pandas all print in ISO 8601."""
+    return None if time is None else str(time)
 
 
 def _inner(form: object) -> internal.Form:

@@ -35,7 +35,7 @@ class Command(TyperCommand):
             follows_a_name = spelt_out[-2:-1] == [_CHANGED]
             if follows_a_name and not word.startswith("-") and not Path(word).is_file():
                 spelt_out.append(_CHANGED)
-            spelt_out.append(word)
+            spelt_out += word.split("=", 1) if word.startswith(f"{_CHANGED}=") else [word]
         return super().parse_args(ctx, spelt_out)
 
 

@@ -9,6 +9,8 @@ from curvewatch.records import InputError
 from omgp.arrays import Floats
 
 _LEAST_POINTS = 4
+_LATEST_START = 0.15
+"""Its first point may have up to this share of its top."""
 _WIGGLE = 0.03
 """A measured curve may dip by this share of its top and rise again."""
 _FALLEN, _LEAST_STORM = 0.8, 15.0
@@ -42,6 +44,11 @@ class Warranted:
             raise InputError(
                 f"the curve does not rise: it starts with {power[0]:g} kW at {wind[0]:g} m/s, and "
                 f"its top is {top:g} kW"
+            )
+        if power[0] > _LATEST_START * top:
+            raise InputError(
+                f"the curve starts with {power[0]:g} kW at {wind[0]:g} m/s, and so lacks the low "
+                "winds; give it from the wind at which the turbine starts"
             )
         before = np.maximum.accumulate(power)
         after = np.maximum.accumulate(power[::-1])[::-1]

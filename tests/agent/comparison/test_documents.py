@@ -57,7 +57,9 @@ def test_the_json_has_the_promised_keys(files):
     assert found["uplift"]["size"] == pytest.approx(0.04, abs=0.01)
 
 
-@pytest.mark.parametrize("names", [("T02", "T03"), ("T02", "--changed", "T03")])
+@pytest.mark.parametrize(
+    "names", [("T02", "T03"), ("T02", "--changed", "T03"), ("T02", "--changed=T02", "T03")]
+)
 def test_several_changed_turbines_may_come_before_the_files(files, names):
     assert as_json(*BEFORE_AND_AFTER, *names, *files)["uplift"]["turbines"] == ["T02", "T03"]
 
@@ -117,6 +119,14 @@ def test_python_gives_the_same_figures_in_the_callers_kind_of_frame(files):
     for key in "turbine", "ratio_to_neighbours", "ratio_to_warranted", "aep_mwh":
         assert list(ours[key]) == list(framed[key]) == [own[key] for own in expected["turbines"]]
     assert list(ours["uplift"]) == [None, None, expected["uplift"]["size"]]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_python_takes_numpys_times_and_a_turbine_by_its_number(files):
+    frame = curvewatch.read(files[1]).with_columns(pl.col("turbine").rank("dense"))
+    asked = {"change": np.datetime64(CHANGE, "s").astype("M8[ns]"), "changed": 2}
+    found = curvewatch.compare(curvewatch.load_form(files[0]), frame, **asked)
+    assert found["uplift"].drop_nulls().to_list() == [pytest.approx(0.04, abs=0.01)]
 
 
 def test_python_names_its_own_arguments_and_warns_of_the_notes(files):

@@ -113,6 +113,27 @@ def test_records_with_no_past_are_measured_by_the_forms_maps():
     assert [own.ratio_to_neighbours for own in found.turbines] == near([0.94, 1, 1, 1], 0.015)
 
 
+def test_by_the_forms_maps_too_a_failing_turbine_is_no_neighbour():
+    form = fit_form(row(3).between(Span(START, CHANGE)), Options())
+    later = altered(row(3), "T03", power=times(0.6)).between(Span(CHANGE, ALL_TIME.end))
+    found = compared(later, ALL_TIME, form)
+    assert said(found, "No turbine is measured against T03")
+    assert [own.ratio_to_neighbours for own in found.turbines[1:]] == near([1, 1], 0.015)
+
+
+def test_a_dated_loss_is_pointed_out_when_another_turbine_ranks_worst(monkeypatch):
+    dated = {"T02": [Change(CHANGE, -0.04, "power", ALL_TIME.end)]}
+    monkeypatch.setattr(ranking, "slow_changes", lambda *_: dated)
+    assert said(compared(altered(row(), "T03", power=times(0.96))), "Look at it before T03")
+    assert not said(compared(altered(row(), "T02", power=times(0.96))), "Look at it before")
+
+
+def test_a_period_that_starts_before_the_retention_says_so(monkeypatch):
+    monkeypatch.setattr(basis(row(), None), "kept_from", CHANGE)
+    assert said(compared(row(), Span(CHANGE - DAY, ALL_TIME.end)), "past retention_days")
+    assert not said(compared(row()), "past retention_days")
+
+
 def test_curves_and_annual_energy_follow_the_true_curve():
     found, table = compared(row(), ALL_TIME), row()
     own = turbine(found, "T02")

@@ -26,6 +26,11 @@ def read(tmp_path):
     return read
 
 
+def test_winds_under_its_first_count_for_neither_side(read):
+    found = compared(row(), warranted=read(WIND[5:], POWER[5:]))
+    assert [own.ratio_to_warranted for own in found.turbines] == pytest.approx([1] * 4, abs=0.005)
+
+
 def test_each_turbine_is_measured_against_it(read):
     found = compared(row(), warranted=read(power=1.05 * POWER))
     ratios = [own.ratio_to_warranted for own in found.turbines]
@@ -80,6 +85,7 @@ def test_a_stated_air_density_is_allowed_for(read):
         ({"power": np.where(WIND == 9, 100, POWER)}, "does not rise steadily.* 100 kW at 9 m/s"),
         ({"power": np.where(WIND == 23, 0, POWER)}, "falls and then rises"),
         ({"power": np.where(WIND > 12.5, 500, POWER)}, "falls at 13.* no storm"),
+        ({"wind": WIND[8:], "power": POWER[8:]}, "at 7 m/s, and so lacks the low winds"),
         ({"power": POWER / 1000}, "seems to be in MW"),
         ({"power": POWER * 1000, "line": "{:g},{:.0f}"}, "seems to be in W"),
         ({"power": POWER / 2000}, "shares of rated"),

@@ -94,8 +94,8 @@ def estimate(compared: Days, baseline: Days | None = None, *, learnt_days: int =
     spare = blocks - sum(min(own.count_with_wind() / block, 1) for own in periods)
     half_width = stdtrit(1.5 * spare, 0.95) * np.sqrt(variance * blocks / spare)
     if baseline:
-        if compared.count_with_wind() < _SEASON_DAYS:
-            half_width = np.hypot(half_width, ndtri(0.95) * _SEASON_DEVIATION)
+        seasons = sum(count < _SEASON_DAYS for count in counts)
+        half_width = np.hypot(half_width, ndtri(0.95) * _SEASON_DEVIATION * np.sqrt(seasons))
         half_width = max(half_width, ndtri(0.95) * _LEAST_DEVIATION)
     return Estimate(ratio, ratio * np.exp(-half_width), ratio * np.exp(half_width))
 

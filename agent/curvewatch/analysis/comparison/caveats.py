@@ -7,7 +7,7 @@ from curvewatch.analysis.comparison.baselines import ENOUGH, YEAR, Split
 from curvewatch.analysis.comparison.result import Turbine, TypeCurves, Uplift
 from curvewatch.analysis.slow_changes import Change
 from curvewatch.analysis.statement.caveats import in_brief
-from curvewatch.records import DAY, Span, iso
+from curvewatch.records import ALL_TIME, DAY, Span, iso
 
 _SEASONS = 0.9 * YEAR
 _WEEK = 7 * DAY
@@ -111,21 +111,32 @@ def of_repairs(
                 )
 
 
-def of_changes(changes: Mapping[str, Sequence[Change]], split: Split) -> Iterator[str]:
+def of_changes(changes: Mapping[str, Sequence[Change]], split: Split, worst: str) -> Iterator[str]:
     late = split.compared.start + (split.compared.end - split.compared.start) // 4
-    for name, own in changes.items():
-        last = own[-1]
-        losing = last.size < 0 and last.kind != "anemometer" and last.end >= split.compared.end
-        if losing and last.time > late:
+    losses = {
+        name: last.time
+        for name, (*_, last) in changes.items()
+        if last.size < 0 and last.kind != "anemometer" and last.end >= split.compared.end
+    }
+    for name, since in losses.items():
+        losing = f"{name} has been losing output since {iso(since)[:10]}"
+        if since > late:
             yield (
-                f"{name} has been losing output since {iso(last.time)[:10]}, which the mean over "
-                "this whole period partly hides. For the worst turbine now, start on that date."
+                f"{losing}, which the mean over this whole period partly hides. For the worst "
+                "turbine now, start on that date."
             )
+        elif worst not in losses:
+            yield f"{losing}. Look at it before {worst}, which ranks worst but has no such loss."
     if drifting := [n for n, own in changes.items() if any(c.kind == "anemometer" for c in own)]:
         yield (
             f"The anemometer of {in_brief(drifting)} has drifted. That shifts its ratio to the "
             "form and its annual energy, and the other turbines' annual energy a little."
         )
+
+
+def of_retention(asked: Span, kept_from: int) -> Iterator[str]:
+    if ALL_TIME.start < asked.start < kept_from:
+        yield f"The records before {iso(kept_from)} are past retention_days, and are left out."
 
 
 def of_settling(unsettled_days: int) -> Iterator[str]:

@@ -72,8 +72,9 @@ class BinnedCurves:
         if warranted is None or np.isnan(ratio_to_form):
             return None
         hours = bins.hours[turbine]
-        promised = hours @ warranted.at(bins.wind[turbine] / np.maximum(hours, 1e-9))
-        made = bins.power[turbine].sum() * self._rated[turbine]
+        wind = bins.wind[turbine] / np.maximum(hours, 1e-9)
+        promised, covered = hours @ warranted.at(wind), wind >= warranted.wind_speed[0]
+        made = bins.power[turbine, covered].sum() * self._rated[turbine]
         return known(made / promised) if promised else None
 
     def _promised(self, warranted: Warranted) -> Curve:

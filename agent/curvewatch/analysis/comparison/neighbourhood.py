@@ -12,6 +12,7 @@ from curvewatch.analysis.comparison.maps import Maps, Prediction
 from curvewatch.analysis.comparison.running import Hours
 from curvewatch.analysis.slow_changes import Change
 from curvewatch.records import DAY, HOUR, Span
+from curvewatch.stages.changes.steps import ORDINARY_ELASTICITY
 from curvewatch.stages.reference import Reference
 from omgp.arrays import Bools, Floats
 
@@ -74,7 +75,8 @@ def survey(
 
     for turbine in range(len(names)):
         measure(turbine, allowed)
-    by_own_wind = np.where(allowed, _by_own_wind(hours, baseline, compared), np.nan)
+    earlier = _as_fitted(reference, names) if split.source == "form" else _on_form(hours, baseline)
+    by_own_wind = np.where(allowed, _on_form(hours, compared) - earlier, np.nan)
     outliers = _outliers(ratios, by_own_wind, neighbours) & allowed
     if (allowed & ~outliers).sum() <= outliers.sum():  # Then nothing shows who has moved.
         outliers[:] = False
@@ -123,12 +125,16 @@ def _by_form(
     return predict
 
 
-def _by_own_wind(hours: Hours, baseline: Bools, compared: Bools) -> Floats:
-    """The logarithm of each turbine's change against the form."""
-    periods = (Days.of(hours.power, hours.on_form, part) for part in (baseline, compared))
-    turbines = range(hours.power.shape[1])
-    earlier, later = np.log([[own.of_turbine(i).ratio() for i in turbines] for own in periods])
-    return np.asarray(later - earlier)
+def _on_form(hours: Hours, part: Bools) -> Floats:
+    """The logarithm of each turbine's ratio to the form."""
+    days = Days.of(hours.power, hours.on_form, part)
+    return np.asarray(np.log([days.of_turbine(i).ratio() for i in range(hours.power.shape[1])]))
+
+
+def _as_fitted(reference: Reference, names: Sequence[str]) -> Floats:
+    """About what that was in the form's own records."""
+    factors = [reference.form.wind_factors.get(name, 1.0) for name in names]
+    return np.asarray(ORDINARY_ELASTICITY * np.log(factors))
 
 
 def _outliers(

@@ -69,7 +69,10 @@ def compare(basis: Basis, request: Request, memo: Memo = NO_MEMO) -> Comparison:
         )
         notes += caveats.of_uplift(gain, turbines, split)
         notes += caveats.of_repairs(changes, gain.turbines, split)
-    notes += [*caveats.of_changes(changes, split), *caveats.of_turbines(turbines, split)]
+    ranked = sorted(turbines, key=_rank)
+    notes += caveats.of_retention(request.span, basis.kept_from)
+    notes += caveats.of_changes(changes, split, ranked[0].turbine)
+    notes += caveats.of_turbines(turbines, split)
     baseline, compared, by_sector = None, None, among.direction is not None
     ranked_by: Literal["ratio_to_neighbours", "ratio_to_form"] = "ratio_to_form"
     if any(own.ratio_to_neighbours for own in turbines):
@@ -79,7 +82,6 @@ def compare(basis: Basis, request: Request, memo: Memo = NO_MEMO) -> Comparison:
         directions = bool(hours.heading.any())
         notes += caveats.of_method(split, outliers, directions=directions, by_sector=by_sector)
     notes += [*caveats.of_curves(types, period), *caveats.of_settling(running.unsettled_days)]
-    turbines.sort(key=lambda own: (own.ratio_to_neighbours or np.inf, own.ratio_to_form or np.inf))
     return Comparison(
         None if basis.farm == ANY_FARM else basis.farm.name,
         *_times(period, zone),
@@ -87,7 +89,7 @@ def compare(basis: Basis, request: Request, memo: Memo = NO_MEMO) -> Comparison:
         baseline=baseline,
         compared=compared,
         ranked_by=ranked_by,
-        turbines=turbines,
+        turbines=ranked,
         types=types,
         uplift=gain,
         notes=notes,
@@ -165,6 +167,10 @@ def _turbines(
             )
         )
     return turbines
+
+
+def _rank(turbine: Turbine) -> tuple[float, float]:
+    return turbine.ratio_to_neighbours or np.inf, turbine.ratio_to_form or np.inf
 
 
 def _times(span: Span, zone: tzinfo) -> tuple[str, str]:
