@@ -63,7 +63,7 @@ export function sorted(rows, order, values) {
   });
 }
 
-export const pageOf = (query) => Math.max(1, Number.parseInt(query.page) || 1);
+export const pageOf = (query) => Math.max(1, Number.parseInt(query.page, 10) || 1);
 
 /** One page of `rows`, and its pager if there are others. A page past the end gives the last. */
 export function paged(rows, page, size, noun) {
