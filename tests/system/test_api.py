@@ -168,6 +168,7 @@ def test_schemathesis_finds_no_server_error_and_no_answer_that_breaks_the_descri
                 *("--checks", ",".join([*checks, "response_schema_conformance", "ignored_auth"])),
                 *("--phases", "examples,coverage,fuzzing", "--max-examples", "25", "--seed", "1"),
                 *("--header", f"Authorization: Bearer {TOKEN}"),
+                *("--request-timeout", "300"),  # It only guards against a hang.
             ],
             cwd=tmp_path,
             capture_output=True,
