@@ -18,6 +18,8 @@ GOOD_WIND = 0.1
 """A stop or icing only counts, and normal running only ends one, from this share of rated."""
 OVERSHOOT = 0.02
 """How far above its level a limited turbine can be, as a share of rated."""
+_GRAIN_KWH = 2.0**-24
+"""Multiples of this add up exactly, so an event's loss is the same however its records came."""
 _KINDS: tuple[EventKind | None, ...] = (
     None, "storm", "stopped", "suspect", "icing", "curtailed", "novel",
 )  # fmt: skip
@@ -110,7 +112,7 @@ def runs_of(assessments: Assessments) -> DayRuns:
         np.logical_or.reduceat(rows.producing, first).tolist(),
         [_KINDS[code] for code in kind[first].tolist()],
         [CAUSES_OR_NONE[code] for code in rows.cause[first].tolist()],
-        np.add.reduceat(rows.lost_kwh, first).tolist(),
+        np.add.reduceat(np.rint(rows.lost_kwh / _GRAIN_KWH) * _GRAIN_KWH, first).tolist(),
         *(column[first].tolist() for column in gist[2:]),
         optional(rows.level_kw[last]),
         optional(np.fmin.reduceat(rows.level_kw, first)),

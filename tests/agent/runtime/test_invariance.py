@@ -73,6 +73,7 @@ def undisturbed():
     batches=st.integers(1, 30),
 )
 @example(order="newest first", seed=0, batches=24)
+@example(order="in order", seed=179, batches=6)
 @example(order="by turbine", seed=1, batches=12)
 def test_order_batches_repeats_restarts_and_kills_change_nothing(order, seed, batches):
     rng = np.random.default_rng(seed)
